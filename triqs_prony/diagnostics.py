@@ -1,0 +1,74 @@
+"""What a fit says about itself."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array, frozen
+
+
+def _empty() -> Array:
+    return np.zeros(0)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Diagnostics:
+    """How a model came about, and whether it can be trusted.
+
+    Attributes
+    ----------
+    kind, reason
+        The kind of model, and why that kind.
+    points
+        The complex points ``(n,)`` that were fitted.
+    noise, residual
+        At each point ``(n,)``: the standard deviation of a complex value, and the root mean square
+        over the matrix elements of model minus data.
+    noise_source
+        Where the noise comes from, in words.
+    misfit
+        Root mean square of ``residual / noise``: about 1 or less for a good fit.
+    warnings
+        The reasons to doubt the model. Each was also issued as a `PronyWarning`.
+    details
+        Arrays that are particular to the method, by name.
+    """
+
+    kind: str
+    reason: str
+    points: Array = field(default_factory=_empty)
+    noise: Array = field(default_factory=_empty)
+    residual: Array = field(default_factory=_empty)
+    noise_source: str = "unknown"
+    misfit: float = 0.0
+    warnings: tuple[str, ...] = ()
+    details: Mapping[str, Array] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for name, dtype in (("points", complex), ("noise", float), ("residual", float)):
+            object.__setattr__(self, name, frozen(getattr(self, name), dtype))
+        object.__setattr__(self, "misfit", float(self.misfit))
+        object.__setattr__(self, "warnings", tuple(self.warnings))
+        details = {name: frozen(array) for name, array in self.details.items()}
+        object.__setattr__(self, "details", MappingProxyType(details))
+
+    @property
+    def trusted(self) -> bool:
+        """Whether no reason for doubt was found."""
+        return not self.warnings
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), tuple((vars(self) | {"details": dict(self.details)}).values())
+
+    def __repr__(self) -> str:
+        lines = [f"kind:    {self.kind} ({self.reason})"]
+        if len(self.noise):
+            first = self.noise[np.argmin(np.abs(self.points))]
+            lines.append(f"noise:   {first:.2g} at the lowest frequency ({self.noise_source})")
+            lines.append(f"misfit:  {self.misfit:.2g} times the noise")
+        lines.append(f"trusted: {'yes' if self.trusted else 'no'}")
+        lines.extend(f"  - {message}" for message in self.warnings)
+        return "\n".join(lines)
