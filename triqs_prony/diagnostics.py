@@ -27,10 +27,13 @@ class Diagnostics:
     noise, residual
         At each point ``(n,)``: the standard deviation of a complex value, and the root mean square
         over the matrix elements of model minus data.
+    precision
+        The error ``(n,)`` by which each point was weighted. It exceeds the noise where neighbours share their error.
     noise_source
         Where the noise comes from, in words.
     misfit
-        Root mean square of ``residual / noise``: about 1 or less for a good fit.
+        The residual in units of the noise: about 1 or less for a good fit. It is the larger of two root
+        mean squares, over all points and over the few dozen combinations of them that carry information.
     warnings
         The reasons to doubt the model. Each was also issued as a `PronyWarning`.
     details
@@ -42,13 +45,14 @@ class Diagnostics:
     points: Array = field(default_factory=_empty)
     noise: Array = field(default_factory=_empty)
     residual: Array = field(default_factory=_empty)
+    precision: Array = field(default_factory=_empty)
     noise_source: str = "unknown"
     misfit: float = 0.0
     warnings: tuple[str, ...] = ()
     details: Mapping[str, Array] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        for name, dtype in (("points", complex), ("noise", float), ("residual", float)):
+        for name, dtype in (("points", complex), ("noise", float), ("residual", float), ("precision", float)):
             object.__setattr__(self, name, frozen(getattr(self, name), dtype))
         object.__setattr__(self, "misfit", float(self.misfit))
         object.__setattr__(self, "warnings", tuple(self.warnings))

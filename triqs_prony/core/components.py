@@ -1,0 +1,72 @@
+"""Matrices as vectors of components, in an orthonormal basis of Hermitian matrices.
+
+A Hermitian residue has real components, so a matrix function with Hermitian residues becomes a set
+of scalar functions with real residues and common poles.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from ..arrays import EPSILON, Array
+
+STRUCTURE_ROUND_OFF = 16 * EPSILON
+"""Elements, or differences of elements, below this share of the largest value are zero by construction."""
+
+
+@dataclass(frozen=True)
+class Components:
+    """A basis ``(C, N, N)`` of the Hermitian matrices that residues may be."""
+
+    basis: Array
+
+    @classmethod
+    def spanning(cls, size: int, real: bool) -> "Components":
+        """All Hermitian matrices of this size, or the real ones among them."""
+        rows, columns = np.nonzero(np.triu(np.ones((size, size))) if real else np.ones((size, size)))
+        entries = np.where(rows == columns, 1, np.where(rows < columns, 1, 1 if real else 1j) / np.sqrt(2))
+        basis = np.zeros((len(rows), size, size), entries.dtype)
+        basis[np.arange(len(rows)), rows, columns] = entries
+        basis[np.arange(len(rows)), columns, rows] = entries.conj()
+        return cls(basis)
+
+    @classmethod
+    def of(cls, values: Array) -> "Components":
+        """The basis for ``values (n, N, N)``: real if they are symmetric by construction."""
+        asymmetry = np.abs(values - values.swapaxes(1, 2)).max()
+        return cls.spanning(values.shape[1], bool(asymmetry <= STRUCTURE_ROUND_OFF * np.abs(values).max()))
+
+    @property
+    def size(self) -> int:
+        """N."""
+        return self.basis.shape[1]
+
+    @property
+    def real(self) -> bool:
+        """Whether the matrices are real and symmetric."""
+        return not np.iscomplexobj(self.basis)
+
+    @property
+    def trace(self) -> Array:
+        """The unit vector ``(C,)`` along the identity."""
+        return np.trace(self.basis, axis1=1, axis2=2).real / np.sqrt(self.size)
+
+    def split(self, matrices: Array) -> Array:
+        """``(..., N, N)`` to ``(..., C)``."""
+        return matrices.reshape(*matrices.shape[:-2], self.size**2) @ self.basis.reshape(len(self.basis), -1).conj().T
+
+    def join(self, components: Array) -> Array:
+        """``(..., C)`` to ``(..., N, N)``."""
+        flat = components @ self.basis.reshape(len(self.basis), -1)
+        return flat.reshape(*components.shape[:-1], self.size, self.size)
+
+
+def coupled_groups(values: Array) -> list[Array]:
+    """The sets of orbitals that ``values (n, N, N)`` couple, as arrays of indices."""
+    sizes = np.abs(values).max(axis=0)
+    coupled = sizes > STRUCTURE_ROUND_OFF * sizes.max()
+    if coupled.all():
+        return [np.arange(len(sizes))]
+    count, labels = connected_components(coupled, directed=False)
+    return [np.flatnonzero(labels == label) for label in range(count)]

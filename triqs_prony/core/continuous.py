@@ -1,0 +1,108 @@
+"""Damped poles with a positive semidefinite spectrum."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Array
+from .components import Components
+from .damping import DampedFit, approximate, below_axis, causal_fit, is_below_axis
+from .discrete import check_order
+from .ladder import climb, reaches_noise
+from .marquardt import solve_upper, triangular_factor
+from .measurement import Measurement
+from .mixture import REACH, Mixture, Peaks, fit_mixture
+from .noise import ROUND_OFF, round_off
+from .problem import CERTAIN, Problem
+from .refine import PoleFit
+from .survey import without_zero
+from .widths import Widths
+
+SMOOTH_PRECISION = 1e-9
+"""The relative error to which a mixture of peaks and its poles follow exact data."""
+
+SLACK, SLACK_SHARE = 4.0, 0.15
+"""Turning the mixture into poles may cost this chi^2, plus this share of the mixture's own."""
+
+SHIFT_ERRORS, SHIFT_WIDTHS = 10.0, 0.3
+"""A sharp pole may move by this many of its errors, but by no more than this share of its possible width."""
+
+
+def fit_lorentzians(problem: Problem, components: Components, free: PoleFit, order: int | None) -> DampedFit | None:
+    """Prony's damped poles for the data as they are, if they are causal and simpler than the ``free`` real poles.
+
+    A damped pole has twice the parameters of a real one, so with half as many it would explain nothing.
+    """
+    dynamic = replace(without_zero(problem), hermitian=False, moments=None)
+    top = order or (len(free.poles) - 1) // 2
+    if order:
+        check_order(dynamic, order, real=False)
+    rungs = climb(dynamic, lambda poles: below_axis(poles, problem.lowest), top, exhaust=bool(order), allowed=is_below_axis)
+    for rung in rungs[order or 1 :]:
+        if order or reaches_noise(rung):
+            fit = causal_fit(without_zero(problem), components, below_axis(rung.refined().poles, problem.lowest))
+            if order or reaches_noise(fit):
+                return fit
+    return None
+
+
+def with_smooth_precision(measurement: Measurement) -> Measurement:
+    """The measurement, taken as no more precise than a smooth model can be."""
+    floor = round_off(measurement.noise.w, measurement.values) * SMOOTH_PRECISION / ROUND_OFF
+    return measurement.with_noise(measurement.noise.at_least(floor))
+
+
+def fit_smooth(
+    problem: Problem, components: Components, free: PoleFit, widths: Widths | None, order: int | None
+) -> DampedFit:
+    """The poles of the smoothest spectrum that fits, beside those that ``widths`` shows to be sharp."""
+    near = np.abs(free.poles) < REACH * problem.energy
+    traces = np.abs(free.coefficients @ components.trace) / np.sqrt(components.size)
+    # Cancelling poles overstate the weight; the data's own size bounds it.
+    bound = REACH * np.abs(problem.values - free.constant).max() * (1 if problem.boson else problem.energy)
+    weight = min(float(traces[near].sum() or traces.sum() or bound), bound)
+    sharp = _sharp_candidates(widths, order)
+    dynamic = without_zero(problem)
+    mixture = fit_mixture(dynamic, components, weight, free.poles, sharp)
+    if len(dynamic.z) < len(problem.z) and _predicts_zero(problem, components, mixture):
+        dynamic, mixture = problem, fit_mixture(problem, components, weight, free.poles, sharp)
+    broad = mixture.peaks.widths > 0
+    weights = mixture.weights[~broad].reshape(-1, 3, len(components.basis))
+    masses = weights @ components.trace
+    centres = np.sum(masses * sharp.centres.reshape(-1, 3), axis=1) / masses.sum(axis=1)
+    poles = DampedFit(dynamic, below_axis(centres + 0j, problem.lowest), weights.sum(axis=1) + 0j)
+    rows = mixture.peaks.kernel(dynamic) @ mixture.weights - poles.rows
+    rest = approximate(
+        dynamic,
+        components,
+        mixture.peaks[broad],
+        mixture.weights[broad],
+        rows,
+        slack=SLACK + SLACK_SHARE * mixture.chi2,
+        order=order and order - len(centres),
+    )
+    return DampedFit(dynamic, np.r_[poles.poles, rest.poles], np.vstack([poles.coefficients, rest.coefficients]))
+
+
+def _sharp_candidates(widths: Widths | None, order: int | None) -> Peaks:
+    """Three places for each sharp pole, among which its weight can shift."""
+    if widths is None:
+        return Peaks(np.zeros(0), np.zeros(0))
+    chosen = np.flatnonzero(widths.sharp)
+    chosen = chosen[np.argsort(-widths.weights[chosen])][: None if order is None else order - 1]
+    shifts = np.minimum(SHIFT_ERRORS * widths.errors, SHIFT_WIDTHS * widths.bounds)
+    centres = (widths.poles[chosen, None] + shifts[chosen, None] * np.array([-1, 0, 1])).ravel()
+    return Peaks(centres, np.zeros(len(centres)))
+
+
+def _predicts_zero(problem: Problem, components: Components, mixture: Mixture) -> bool:
+    """Whether a mixture fitted without z = 0 agrees with the value there, if each peak is uncertain by its own weight."""
+    zero, rest = replace(problem.at(problem.z == 0), moments=None), without_zero(problem)
+    kernel, at_zero = mixture.peaks.kernel(rest), mixture.peaks.kernel(zero)[0]
+    if problem.constant:
+        at_zero = at_zero - zero.weights[0] * rest.constant_in(kernel)
+    miss: Array = zero.target[0] - zero.weights[0] * rest.constant_in(rest.target) - at_zero @ mixture.weights
+    sizes = np.linalg.norm(mixture.weights, axis=1)
+    factor = triangular_factor(np.vstack([rest.without_constant(kernel) * sizes, np.eye(len(sizes))]))
+    spread = np.linalg.norm(solve_upper(factor.T[::-1, ::-1], (at_zero * sizes)[::-1]))
+    return bool(np.linalg.norm(miss) < (CERTAIN + components.size - 1) * np.hypot(spread, 1))

@@ -1,0 +1,102 @@
+"""Reasons not to trust a fit, in the words that the user reads."""
+
+import numpy as np
+
+from .ladder import MAX_POLES
+from .measurement import Measurement
+from .options import FitOptions
+from .outcome import Solved, misfit_of
+from .survey import Survey
+
+MISFIT = 2.0
+"""A residual this many times the noise is more than an error of the noise estimate."""
+
+NEGLIGIBLE = 1e-5
+"""A residual below this share of the signal is the limit of the model's form, and of no physical weight."""
+
+ACAUSAL = 0.02
+"""Smooth errors of solvers stay below this share of the signal; a larger residual is a property of the function."""
+
+WEAK_SIGNAL = 100.0
+"""With a total signal of fewer standard deviations, the data hold three or four numbers per orbital at most."""
+
+WRONG_SIGN = (
+    "no causal function fits these data, but one fits their negative: Im G(iw) must be negative for w > 0. "
+    "Flip the sign, or pass causal=False"
+)
+
+OPPOSITE_CONVENTION = (
+    "these bosonic data have the sign of a susceptibility with chi(0) > 0, which is minus a causal Green's function. "
+    "The model keeps that sign, so its A(w) is minus the usual spectrum; fit minus the data to get sign(w) A(w) >= 0"
+)
+
+
+def relative_residual(fit: Solved) -> float:
+    """The largest residual over the largest change of the data, where they stand out from the noise."""
+    problem = fit.problem
+    residual = np.sqrt(problem.per_point(np.sum(np.abs(fit.residual) ** 2, axis=1))) / problem.weights
+    signal = np.linalg.norm(problem.values - fit.constant * bool(len(fit.poles)), axis=1)
+    low = np.abs(problem.z) <= 3 * problem.energy
+    return float(residual[low].max() / max(signal[low].max(), np.finfo(float).tiny))
+
+
+def is_negligible(fit: Solved) -> bool:
+    """Whether the residual is too small to matter, whatever the noise."""
+    return relative_residual(fit) < NEGLIGIBLE
+
+
+def of_fit(fit: Solved, options: FitOptions, has_moments: bool) -> list[str]:
+    """Doubts that apply to a fit of any kind."""
+    messages = []
+    misfit = misfit_of(fit)
+    if misfit > MISFIT and not (is_negligible(fit) and options.error is None and not options.n_poles):
+        suspects = {
+            "the given error is too small": options.error is not None,
+            "n_poles is too small": options.n_poles is not None,
+            "the given moments are wrong": has_moments,
+            "the given constant is wrong": options.fit_constant is False,
+            f"the spectrum is not {options.kind}": options.kind in ("discrete", "continuous"),
+            "the function is not causal (see causal=False)": options.causal and options.kind != "general",
+        }
+        causes = ", or ".join(text for text, applies in suspects.items() if applies) or "they are no sum of poles"
+        messages.append(f"the model misses the data by {misfit:.3g} times their noise: {causes}")
+    if fit.freedom <= 0:
+        messages.append("the model has as many parameters as there are data, so nothing checks it: use more frequencies")
+    if len(fit.poles) >= MAX_POLES and not options.n_poles and not is_negligible(fit):
+        messages.append(f"the limit of {MAX_POLES} poles was reached")
+    if options.n_poles and len(fit.poles) < options.n_poles:
+        messages.append(f"the data support only {len(fit.poles)} causal poles, not n_poles={options.n_poles}")
+    return messages
+
+
+def of_signal(fit: Solved, size: int) -> list[str]:
+    """The doubt that the data hold too little to speak of a spectrum."""
+    dynamic = fit.problem.without_constant(fit.problem.target - fit.residual)[-len(fit.problem.z) * (1 + fit.problem.hermitian) :]
+    signal = float(np.linalg.norm(dynamic) / np.sqrt(size))
+    if signal >= WEAK_SIGNAL:
+        return []
+    return [
+        f"the data are too noisy to show a spectrum: their frequency dependence is {signal:.2g} standard deviations "
+        "in all, which gives a rough total weight and position at best"
+    ]
+
+
+def of_causal_data(original: Measurement, found: Survey, fit: Solved) -> list[str]:
+    """Doubts about data that were taken to be causal."""
+    messages = []
+    if not original.is_symmetric and original.asymmetry.max() > NEGLIGIBLE * np.abs(original.values).max():
+        messages.append(
+            "the data break G(-iw) = G(iw)^dagger by more than their noise, and were symmetrised; "
+            "for an anomalous function or a lone off-diagonal element pass causal=False"
+        )
+    if found.raised and (share := relative_residual(fit)) > ACAUSAL and _beyond_scatter(original, found):
+        messages.append(
+            f"no causal function fits these data: the best one misses them by {min(share, 1):.0%} of their size; "
+            "for an anomalous function or a lone off-diagonal element pass causal=False"
+        )
+    return messages or of_signal(fit, original.components.size)
+
+
+def _beyond_scatter(original: Measurement, found: Survey) -> bool:
+    low = original.noise.w <= 3 * found.problem.energy
+    return bool(np.max((found.measurement.noise.total / original.noise.total)[low]) > MISFIT)

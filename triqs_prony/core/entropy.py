@@ -1,0 +1,223 @@
+"""Positive semidefinite weights of greatest entropy, with the strength of the prior set by the evidence.
+
+Minimises chi^2 / 2 + alpha sum_m tr(a_m log(a_m / D_m) - a_m + D_m) over matrices a_m. The
+minimum has a_m = D_m exp(sum_s K_sm L_s), so Newton's method runs on the few multipliers L_s of
+the dual problem (Bryan's singular space), which is convex and has no constraints.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+from scipy.special import exprel
+
+from ..arrays import EPSILON, Array, dagger
+from .components import Components
+from .marquardt import solve_upper, triangular_factor
+
+COOLING = 100.0
+"""The factor by which alpha falls from one minimum to the next, while each takes fewer than `EASY_STEPS`."""
+EASY_STEPS, GENTLE_COOLING = 12, 10.0
+
+WORK = 7e11
+"""Floating-point operations that the cooling may spend, which bounds the time of the largest blocks."""
+
+MOST_STEPS = 200
+"""Newton steps in all. Spectra that need more have edges sharper than the dictionary."""
+
+CAUTION = 4.0
+"""Alpha stops at this multiple of the value of greatest evidence, which is known to overfit a little."""
+
+LEAST_DIVERGENCE = 0.03
+"""Per unit of weight. A smaller divergence means that alpha is still too large for the data to have spoken."""
+
+NEWTON_STEPS = 50
+"""From the previous alpha a few steps do; more mean that no smooth spectrum fits better, so cooling ends."""
+
+ROUGH, FINE = 0.3, 0.05
+"""Newton stops when it has this share of the cost left to gain: on the way, and at the last alpha."""
+
+NEGLIGIBLE_CURVATURE = 1e-6
+"""Terms that add less than this share to the Hessian are left out of it, though not of the gradient."""
+
+LARGEST_EXPONENT = 100.0
+"""Weights of a trial step are scaled down to e^100, so that they cannot overflow."""
+
+CHUNK = 2_000_000
+"""Elements of the peaks' derivatives that are held at once."""
+
+SEARCH_STEPS = 12
+"""If this many trial lengths do not descend, round-off is reached."""
+
+SUFFICIENT = 0.75
+"""A step may lose this share of its linear gain to curvature; the minimum of a parabola loses a half."""
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Weights as components ``(M, C)``, their chi^2, and minus twice the logarithm of the evidence."""
+
+    weights: Array
+    chi2: float
+    cost: float
+
+
+def maximum_entropy(kernel: Array, target: Array, log_default: Array, components: Components) -> Solution:
+    """Fit ``kernel (S, M) @ weights = target (S, C)``, of unit noise, near ``exp(log_default (M,))`` times 1.
+
+    The evidence is greatest where twice alpha times the divergence equals the number of good measurements (Gull).
+    """
+    dual = _Dual(kernel, target, log_default, components)
+    state = dual.at(np.zeros(target.shape))
+    alpha = max(float(np.sum(target**2)), 1.0) / state.mass
+    rows, count = target.shape
+    step_work = (rows * count) ** 3 / 3 + len(log_default) * count**2 * (rows**2 + 6 * count)
+    last, budget = False, int(np.clip(WORK / step_work, EASY_STEPS, MOST_STEPS))
+    while True:
+        allowed = min(NEWTON_STEPS, budget)
+        state, curvature, steps = dual.solve(state, alpha, FINE if last else ROUGH, allowed)
+        budget -= steps
+        chi2, divergence = float(np.sum(state.gradient**2)), dual.divergence(state)
+        if last or steps == allowed:
+            return Solution(state.weights, chi2, chi2 + 2 * alpha * divergence + curvature.log_determinant)
+        best = CAUTION * max(curvature.measurements, 1) / (2 * max(divergence, LEAST_DIVERGENCE * state.mass))
+        cooler = alpha / (COOLING if steps < EASY_STEPS else GENTLE_COOLING)
+        alpha, last = min(max(best, cooler), alpha), best > cooler
+
+
+@dataclass(frozen=True)
+class _Curvature:
+    """log det(1 + x) and the trace of x / (1 + x), for x the curvature of chi^2 over that of the prior."""
+
+    log_determinant: float
+    measurements: float
+
+
+@dataclass(frozen=True)
+class _State:
+    multipliers: Array  # (S, C)
+    exponents: Array  # (M, N): logarithms of the eigenvalues of the weights
+    vectors: Array  # (M, N, N)
+    weights: Array  # (M, C)
+    gradient: Array  # (S, C): model minus data
+    mass: float
+    overflow: float  # what was taken off the exponents
+
+
+@dataclass(frozen=True)
+class _Dual:
+    kernel: Array
+    target: Array
+    log_default: Array
+    components: Components
+
+    def at(self, multipliers: Array) -> _State:
+        fields = self.kernel.T @ multipliers
+        if self.components.size == 1:
+            levels, vectors = fields, np.ones((len(fields), 1, 1))
+        else:
+            levels, vectors = np.linalg.eigh(self.components.join(fields))
+        exponents = levels + self.log_default[:, None]
+        overflow = max(float(exponents.max() - self.log_default.max()) - LARGEST_EXPONENT, 0.0)
+        exponents -= overflow
+        values = np.exp(np.maximum(exponents, self._least))
+        weights = values
+        if self.components.size > 1:
+            weights = self.components.split((vectors * values[:, None, :]) @ dagger(vectors)).real
+        gradient = self.kernel @ weights - self.target
+        return _State(multipliers, exponents, vectors, weights, gradient, values.sum(), overflow)
+
+    def divergence(self, state: _State) -> float:
+        ratios = state.exponents - self.log_default[:, None]
+        return float(np.sum(np.exp(state.exponents) * (ratios - 1) + np.exp(self.log_default)[:, None]))
+
+    def solve(self, state: _State, alpha: float, tolerance: float, allowed: int) -> tuple[_State, _Curvature, int]:
+        """The minimum at this alpha, and the steps taken. If that is all the ``allowed`` ones: the best on the way."""
+        best, lowest = state, self.primal(state, alpha)
+        for steps in range(1, allowed + 1):
+            gradient = state.gradient + alpha * state.multipliers
+            step, curvature = self._newton_step(state, gradient, alpha)
+            better = self._line_search(state, step, -float(np.vdot(gradient, step)), alpha)
+            if better is None:
+                break
+            state, primal = better, self.primal(better, alpha)
+            # The squared gradient is twice the gap between the primal and the dual cost.
+            if np.sum((state.gradient + alpha * state.multipliers) ** 2) < tolerance * (primal + curvature.measurements):
+                return state, curvature, steps
+            if primal < lowest:
+                best, lowest = state, primal
+        return best, curvature, allowed
+
+    def primal(self, state: _State, alpha: float) -> float:
+        return float(np.sum(state.gradient**2)) + 2 * alpha * self.divergence(state)
+
+    def _line_search(self, state: _State, step: Array, gain: float, alpha: float) -> _State | None:
+        """A long step runs into the exponential of a weight too small for the Hessian to have seen.
+
+        Halving the step would leave that weight as invisible as before. Newton's method on the
+        logarithm of the loss stops where it begins to count.
+        """
+        if not gain > 0:
+            return None
+        slope, ridge = float(np.vdot(step, state.gradient + self.target)), alpha * float(np.vdot(step, step))
+        round_off = LARGEST_EXPONENT * EPSILON * state.mass
+        length = 1.0
+        for _ in range(SEARCH_STEPS):
+            trial = self.at(state.multipliers + length * step)
+            loss = trial.mass - state.mass - length * slope + length**2 * ridge / 2
+            if not trial.overflow and loss <= SUFFICIENT * length * gain + round_off:
+                return trial
+            excess = trial.overflow + np.log(2 * loss / (length * gain))
+            rate = (np.vdot(step, trial.gradient - state.gradient) + length * ridge) / loss - 1 / length
+            length = max(length - excess / max(rate, 1 / length), length * max(np.exp(-excess), EPSILON**0.25))
+        return None
+
+    def _newton_step(self, state: _State, gradient: Array, alpha: float) -> tuple[Array, _Curvature]:
+        """The Hessian's condition is the squared ratio of signal to noise, so it is formed after whitening.
+
+        The whitening is the triangular factor of the problem with isotropic weights, and is exact for N = 1.
+        """
+        rows, count = gradient.shape
+        largest = np.exp(state.exponents[:, -1])
+        factor = triangular_factor(np.vstack([(self.kernel * np.sqrt(largest)).T, np.sqrt(alpha) * np.eye(rows)]))
+        whitening = solve_upper(factor, np.eye(rows)).T
+        log_determinant = count * float(np.sum(np.log(np.diag(factor) ** 2 / alpha)))
+        right = whitening @ gradient
+        if count > 1:
+            hessian = self._whitened_hessian(state, whitening @ self.kernel, alpha * whitening @ whitening.T)
+            cholesky = cho_factor(hessian.T, lower=True, overwrite_a=True, check_finite=False)
+            right = cho_solve(cholesky, right.ravel(), check_finite=False).reshape(right.shape)
+            log_determinant += 2 * float(np.sum(np.log(np.diag(cholesky[0]))))
+        return -whitening.T @ right, _Curvature(log_determinant, count * (rows - alpha * np.sum(whitening**2)))
+
+    def _whitened_hessian(self, state: _State, kernel: Array, ridge: Array) -> Array:
+        """The upper blocks of sum_m k_m k_m^T (x) d exp_m + ridge (x) 1."""
+        rows, count = len(kernel), len(self.components.basis)
+        active = np.flatnonzero(np.exp(state.exponents[:, -1]) * np.sum(kernel**2, axis=0) > NEGLIGIBLE_CURVATURE)
+        first_rows, second_rows = np.triu_indices(rows)
+        blocks = np.zeros((len(first_rows), count**2))
+        for part in np.array_split(active, 1 + len(active) * count**2 // CHUNK):
+            products = kernel[:, part][first_rows] * kernel[:, part][second_rows]
+            blocks += products @ self._derivatives(state.exponents[part], state.vectors[part])
+        blocks[:, :: count + 1] += ridge[first_rows, second_rows, None]
+        hessian = np.zeros((rows, count, rows, count))
+        hessian[first_rows, :, second_rows, :] = blocks.reshape(-1, count, count)
+        hessian = hessian.reshape(rows * count, -1)
+        hessian.flat[:: rows * count + 1] += rows * count * EPSILON
+        return hessian
+
+    def _derivatives(self, exponents: Array, vectors: Array) -> Array:
+        """``(M, C * C)``. In its eigenbasis, exp's derivative multiplies by logarithmic means of the eigenvalues."""
+        peaks, (count, size, _) = len(vectors), self.components.basis.shape
+        first, second = exponents[:, :, None], exponents[:, None, :]
+        roots = np.sqrt(np.exp(np.maximum(np.maximum(first, second), self._least)) * exprel(-np.abs(first - second)))
+        half = (self.components.basis.reshape(-1, size) @ vectors).reshape(peaks, count, size, size)
+        rotated = half.swapaxes(2, 3).reshape(peaks, count * size, size) @ vectors.conj()
+        # Re + Im maps Hermitian matrices to real ones and keeps the inner product.
+        flat = (rotated.real + rotated.imag).reshape(peaks, count, size**2) * roots.reshape(peaks, 1, size**2)
+        return (flat @ flat.swapaxes(1, 2)).reshape(peaks, count**2)
+
+    @property
+    def _least(self) -> float:
+        """The lowest exponent in use: weights that are denormal numbers are slow to multiply."""
+        return float(self.log_default.max()) - 2 * LARGEST_EXPONENT

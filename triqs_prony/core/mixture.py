@@ -1,0 +1,126 @@
+"""The smoothest positive spectrum that the data allow, as a mixture of Gaussians of all widths.
+
+Noisy data cannot tell a narrow peak from a broad one, so the prior decides, and it is a prior
+against narrow peaks: a Gaussian's default weight falls as a high power of its width. Each part of
+the spectrum then gets the broadest peaks that fit, however different those widths are.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import wofz
+
+from ..arrays import Array
+from .components import Components
+from .entropy import maximum_entropy
+from .problem import Problem
+
+WIDTH_RATIO = 1.5
+"""Between neighbouring widths. Centres are one width apart, which leaves a ripple of 1e-8 on a flat spectrum."""
+
+NARROWEST_AT_ZERO = 0.4
+"""The least width, in lowest frequencies: anything narrower looks like a pole."""
+
+NARROWEST = 0.04
+"""The least width as a share of the distance from zero, which is about what exact data resolve."""
+
+REACH = 12.0
+"""Narrow peaks lie within this multiple of the spectrum's typical energy, or at a pole that the data show."""
+
+SMOOTHNESS = 8.0
+"""The power of the width in the default weight. The error hardly changes between 5 and 12."""
+
+ENVELOPE_WIDTH, ENVELOPE_POWER = 2.5, 2.0
+"""The default spectrum falls as (1 + (w / (width * energy))^2)^-power: light tails, yet none ruled out."""
+
+FAINT = 3.0
+"""Combinations of the data that a typical peak changes by fewer standard deviations than this are dropped."""
+
+TYPICAL_PEAK = 0.1
+"""The share of an orbital's weight in such a peak."""
+
+
+@dataclass(frozen=True)
+class Peaks:
+    """Gaussians of unit weight, with ``centres (M,)`` and ``widths (M,)``; a width of zero is a pole."""
+
+    centres: Array
+    widths: Array
+
+    def __getitem__(self, kept: Array) -> "Peaks":
+        return Peaks(self.centres[kept], self.widths[kept])
+
+    def __call__(self, z: Array) -> Array:
+        """Each peak's Green's function ``(n, M)`` at points with Im z >= 0."""
+        distances = z[:, None] - self.centres
+        broad = self.widths > 0
+        values = np.empty(distances.shape, complex)
+        values[:, ~broad] = 1 / np.where(distances[:, ~broad] == 0, np.inf, distances[:, ~broad])
+        scale = np.sqrt(2) * self.widths[broad]
+        values[:, broad] = -1j * np.sqrt(np.pi) / scale * wofz(distances[:, broad] / scale)
+        return values
+
+    def spectra(self, w: Array) -> Array:
+        """Each broad peak's spectrum ``(n, M)``."""
+        return np.exp(-(((w[:, None] - self.centres) / self.widths) ** 2) / 2) / (np.sqrt(2 * np.pi) * self.widths)
+
+    def kernel(self, problem: Problem) -> Array:
+        """The rows ``(rows, M)`` of the problem's kernel, averaged over each peak."""
+        values = self(problem.z)
+        if problem.boson:
+            values = problem.z[:, None] * values - 1
+        if problem.moments is None:
+            return problem.rows(values)
+        moments = [np.ones(len(self.centres)), self.centres]
+        for k in range(1, len(problem.moments)):
+            moments.append(self.centres * moments[k] + k * self.widths**2 * moments[k - 1])
+        return problem.rows(values, np.array(moments[problem.boson :][: len(problem.moments)]))
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """Peaks with positive semidefinite ``weights (M, C)``, their ``chi2``, and the ``cost`` of the evidence."""
+
+    peaks: Peaks
+    weights: Array
+    chi2: float
+    cost: float
+
+
+def fit_mixture(problem: Problem, components: Components, weight: float, marks: Array, sharp: Peaks) -> Mixture:
+    """The mixture for a spectrum of about this ``weight`` per orbital.
+
+    ``marks`` are real frequencies known to carry weight, and ``sharp`` are poles to include.
+    """
+    broad = _dictionary(problem, marks)
+    log_default = _log_default(broad, problem.energy)
+    log_default = np.r_[log_default, np.full(len(sharp.centres), np.log(TYPICAL_PEAK))] + np.log(weight)
+    peaks = Peaks(np.r_[broad.centres, sharp.centres], np.r_[broad.widths, sharp.widths])
+    kernel, target = problem.without_constant(peaks.kernel(problem)), problem.without_constant(problem.target)
+    left, singular, _ = np.linalg.svd(np.linalg.qr(kernel.T, mode="r").T, full_matrices=False)
+    left = left[:, : max(1, np.count_nonzero(singular * TYPICAL_PEAK * weight > FAINT))]
+    solution = maximum_entropy(left.T @ kernel, left.T @ target, log_default, components)
+    chi2 = float(np.sum((kernel @ solution.weights - target) ** 2))
+    return Mixture(peaks, solution.weights, chi2, solution.cost + chi2 - solution.chi2)
+
+
+def _dictionary(problem: Problem, marks: Array) -> Peaks:
+    centres, widths = [], []
+    width = NARROWEST_AT_ZERO * min(problem.lowest, problem.energy / 4)
+    while width < max(problem.highest, REACH * problem.energy):
+        count = round(1 / NARROWEST)
+        lattice = width * np.arange(-count, count + 1)
+        wanted = np.abs(lattice) <= max(REACH * problem.energy, width)
+        wanted |= np.any(np.abs(lattice[:, None] - marks) < 2 * width, axis=1)
+        centres.append(lattice[wanted])
+        widths.append(np.full(np.count_nonzero(wanted), width))
+        # Peaks far broader than the spectrum only make up its tails.
+        width *= WIDTH_RATIO if width < problem.energy * ENVELOPE_WIDTH else WIDTH_RATIO**2
+    return Peaks(np.concatenate(centres), np.concatenate(widths))
+
+
+def _log_default(peaks: Peaks, energy: float) -> Array:
+    """Logarithms of default weights that add up to 1."""
+    extent = (peaks.centres**2 + ((1 + SMOOTHNESS) * peaks.widths) ** 2) / (ENVELOPE_WIDTH * energy) ** 2
+    logarithms = (1 + SMOOTHNESS) * np.log(peaks.widths / energy) - (ENVELOPE_POWER + SMOOTHNESS / 2) * np.log1p(extent)
+    return logarithms - np.logaddexp.reduce(logarithms)

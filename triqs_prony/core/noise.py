@@ -1,0 +1,177 @@
+"""The noise of each frequency, from the data alone."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from ..arrays import EPSILON, Array
+from . import roughness, variance
+from .compression import compress
+from .problem import Problem
+
+ROUND_OFF = 8 * EPSILON
+"""The relative error that computing, compressing and fitting a value leave in it."""
+
+FIT_PRECISION = 3e-13
+"""The flexible fit's own round-off. Noise below it shows in the scatter only."""
+
+PASSES = 2
+"""The first pass has the rough weights of the scatter; a third changes nothing."""
+
+GRID_STEP = 0.12
+"""Real poles this far apart in asinh(w) represent any spectrum to round-off."""
+
+GRID_REACH = 30.0
+"""Beyond this multiple of the highest frequency, poles differ too little to need their own column."""
+
+LEAST_FREEDOM = 2.0
+"""With fewer complex values than this left over by the fit, the residuals say nothing."""
+
+TAIL_CONTRAST = 100.0
+"""A tail counts as replaced if it is this much smoother than the data before it are noisy."""
+
+FEWEST_MEASURED = 6
+"""Fewer points before a tail cannot show their noise."""
+
+
+@dataclass(frozen=True)
+class Noise:
+    """Standard deviations of a complex value at the frequencies ``w (n,)``.
+
+    Attributes
+    ----------
+    white
+        The part that is independent from point to point.
+    smooth
+        The part that neighbours share. It counts as one measurement per e-fold of frequency,
+        however many points that holds.
+    source
+        Where these come from, in words.
+    """
+
+    w: Array
+    white: Array
+    smooth: Array
+    source: str
+
+    @property
+    def total(self) -> Array:
+        """The error of one value."""
+        return np.hypot(self.white, self.smooth)
+
+    @property
+    def weights(self) -> Array:
+        """The weights of a `Problem`."""
+        return np.sqrt(2) / np.hypot(self.white, self.smooth * np.sqrt(self._points_per_efold))
+
+    def at_least(self, smooth: Array) -> "Noise":
+        """The noise with this lower bound on its smooth part."""
+        return replace(self, smooth=np.maximum(self.smooth, smooth))
+
+    def inflated(self, factors: Array) -> "Noise":
+        """The noise with a smooth part added, such that the weights fall by ``factors >= 1``."""
+        added = np.sqrt(2 * (factors**2 - 1) / self._points_per_efold) / self.weights
+        note = "; raised where no causal function follows the data"
+        return replace(self, smooth=np.hypot(self.smooth, added), source=self.source.removesuffix(note) + note)
+
+    @property
+    def _points_per_efold(self) -> Array:
+        return np.maximum(np.abs(self.w) / np.maximum(np.abs(np.gradient(self.w)), EPSILON * np.abs(self.w).max()), 1)
+
+
+def round_off(w: Array, values: Array) -> Array:
+    """The error of exact data ``(n, C)``. A value that is small by cancellation has that of its terms."""
+    order = np.argsort(-np.abs(w), kind="stable")
+    sizes = np.linalg.norm(values, axis=1) / np.sqrt(values.shape[1])
+    sizes[order] = np.maximum.accumulate(sizes[order])
+    return ROUND_OFF * np.maximum(sizes, EPSILON * sizes.max())
+
+
+def estimate_noise(w: Array, values: Array, boson: bool) -> Noise:
+    """The noise of components ``(n, C)`` with real residues, at ascending frequencies w >= 0."""
+    start = int(w[0] == 0)
+    floor = round_off(w, values)
+    differences = roughness.scatter(np.log(w[start:]), values[start:])
+    junction = roughness.tail_start(differences)
+    if junction is not None and junction >= FEWEST_MEASURED:
+        head = slice(start + junction)
+        white = _white_noise(w[head], values[head], differences[:junction], floor[head], boson)
+        if white[-1] > TAIL_CONTRAST * differences[junction:].max():
+            # The tail was fitted to the last measured points, and is no better than they are.
+            smooth = np.r_[np.zeros(len(white)), np.full(len(w) - len(white), white[-1])]
+            white = np.r_[white, np.zeros(len(w) - len(white))]
+            source = f"estimated; a fitted tail starts at w = {w[head.stop]:.3g}"
+            return Noise(w, white, np.maximum(smooth, floor), source)
+    return Noise(w, _white_noise(w, values, differences, floor, boson), floor, "estimated")
+
+
+def real_grid(lowest: float, highest: float, step: float) -> Array:
+    """Real frequencies up to ``highest``, even below ``lowest`` and geometric above."""
+    count = int(np.ceil(np.arcsinh(highest / lowest) / step))
+    return lowest * np.sinh(step * np.arange(-count, count + 1))
+
+
+def _white_noise(w: Array, values: Array, differences: Array, floor: Array, boson: bool) -> Array:
+    """Regress the residuals of a flexible linear fit, whose weights are the last estimate."""
+    count = values.shape[1]
+    level = np.maximum(roughness.local_noise(differences, floor), floor)
+    unresolved = floor * FIT_PRECISION / ROUND_OFF
+    for _ in range(PASSES):
+        residual, freedom = _flexible_residual(w, values, np.maximum(level, floor))
+        if freedom.sum() * count < LEAST_FREEDOM:
+            return np.zeros(len(w))
+        squares = np.sum(np.abs(residual) ** 2, axis=1)
+        if level[0] < unresolved[0] and np.all(squares < count * (unresolved**2 + variance.OUTLIER * level**2)):
+            return level
+        energy = Problem(1j * w, 1 / np.maximum(level, floor), values - residual, boson=boson).energy
+        shapes = variance.noise_shapes(w, values - residual, energy)
+        smooth = variance.regress(w, shapes, squares, count * freedom, level**2)
+        level = np.sqrt(variance.with_outliers(smooth, squares, count))
+    return level * _imbalance(residual / level[:, None], freedom.sum())
+
+
+def _flexible_residual(w: Array, values: Array, level: Array) -> tuple[Array, Array]:
+    """Residuals ``(n, C)`` of a ridge fit by real poles on a grid, and the share ``(n,)`` of the noise they keep."""
+    weights = np.sqrt(2) / level
+    weighted = values * weights[:, None]
+    smaller = compress(1j * w, weights, max(1 / max(np.linalg.norm(weighted), 1), EPSILON))
+    problem = Problem(smaller.z, smaller.weights, smaller.project(weighted) / smaller.weights[:, None])
+    grid = real_grid(problem.lowest, GRID_REACH * problem.highest, GRID_STEP)
+    # A pole at p has a weight of at most about |p G(i|p|)|. Bosonic kernels span the same functions,
+    # apart from the value at w = 0, which is left free.
+    reach = np.hypot(grid, problem.lowest)
+    sizes = maximum_filter1d(np.linalg.norm(values, axis=1), 3) / np.sqrt(values.shape[1])
+    sizes = np.minimum.accumulate(sizes[int(w[0] == 0) :])
+    kernel = reach * np.interp(reach, w[w > 0], sizes) / (np.where(w[0] == smaller.z, 1j, smaller.z)[:, None] - grid)
+    static = np.abs(values).max() * (smaller.z == 0)
+    columns = problem.rows(np.column_stack([kernel, np.full(len(kernel), sizes[0]), static]))
+    left, singular, _ = np.linalg.svd(columns)
+    singular = np.pad(singular, (0, len(left) - len(singular)))
+    coefficients = left.T @ problem.target
+    kept = _ridge_shares(singular, coefficients)
+    half = len(smaller.z)
+    modes = smaller.expand(left[:half] + 1j * left[half:])
+    residual = weighted - modes @ (kept[:, None] * coefficients)
+    leverage = np.abs(modes) ** 2 @ kept / 2
+    return residual / weights[:, None], np.clip(1 - leverage, 0, 1) * (w > 0)
+
+
+def _ridge_shares(singular: Array, coefficients: Array) -> Array:
+    """The share of each singular direction that is signal, at the ratio of noise to prior of greatest evidence."""
+    ridges = singular[0] * np.geomspace(EPSILON, 1, 64)[:, None]
+    spreads = singular**2 + ridges**2
+    scales = np.maximum(np.mean(np.mean(coefficients**2, axis=1) / spreads, axis=1), np.finfo(float).tiny)
+    best = np.argmin(np.log(scales) + np.mean(np.log(spreads), axis=1))
+    return singular**2 / spreads[best]
+
+
+def _imbalance(standardised: Array, freedom: float) -> float:
+    """How much noisier than the mean the components are that carry the noise, in any basis of orbitals."""
+    rows = np.concatenate([standardised.real, standardised.imag])
+    covariance = rows.T @ rows
+    count = len(covariance)
+    if not covariance.any():
+        return 1.0
+    excess = count * np.sum(covariance**2) / np.trace(covariance) ** 2 - count / (2 * freedom)
+    return float(np.sqrt(max(excess, 1)))

@@ -1,0 +1,97 @@
+"""Whether the data show poles without width.
+
+Real poles fit a continuum too, as a quadrature does, each standing for the stretch of spectrum
+between its neighbours. Such a pole can be broadened over that stretch without a trace in the
+data, and a true pole cannot.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import EPSILON, Array
+from .components import Components
+from .factors import FactorFit
+from .ladder import reaches_noise
+from .ranks import count_terms, lowest_ranks
+from .refine import PoleFit
+from .survey import real_poles
+
+EXCLUDED = 30.0
+"""Standard deviations by which broadening must miss the data. Fits to continua reach 3 as a rule and 20 at most."""
+
+SHARP = 0.05
+"""A pole is sharp if its width is below this share of the distance to its neighbour. In a continuum the share is above 0.1."""
+
+COMB = 3
+"""This many sharp poles make a discrete spectrum; one or two may be a Mott pole or bound states beside bands."""
+
+LOCATED = 0.03
+"""A pole is located if its error is below this share of the distance to its neighbour."""
+
+LOW_RANK, MOST_TERMS = 2 / 3, 3
+"""Residues are worth a closer look if they have below this share of the full rank, and at most this mean rank."""
+
+
+@dataclass(frozen=True)
+class Widths:
+    """What the data say about the widths of the poles of a fit."""
+
+    poles: Array
+    errors: Array
+    weights: Array
+    spacings: Array
+    sensitivities: Array
+
+    @classmethod
+    def of(cls, fit: PoleFit | FactorFit) -> "Widths":
+        """Neighbours count as far as their residues overlap."""
+        weights = np.linalg.norm(fit.coefficients, axis=1)
+        directions = fit.coefficients / np.maximum(weights, np.finfo(float).tiny)[:, None]
+        distances = np.abs(fit.poles[:, None] - fit.poles) / np.maximum(np.abs(directions.conj() @ directions.T), EPSILON)
+        np.fill_diagonal(distances, np.hypot(fit.poles, fit.problem.energy))
+        spacings = np.maximum(distances.min(axis=1), EPSILON * fit.problem.lowest)
+        return cls(fit.poles, fit.pole_errors, weights, spacings, fit.width_sensitivities())
+
+    @property
+    def bounds(self) -> Array:
+        """The width ``(K,)`` that would raise chi^2 by 1."""
+        return np.maximum(np.linalg.norm(self.sensitivities, axis=0), np.finfo(float).tiny) ** -0.5
+
+    @property
+    def sharp(self) -> Array:
+        """Which poles ``(K,)`` are sharp."""
+        return self.bounds < SHARP * self.spacings
+
+    def evidence(self, among: Array | slice = slice(None)) -> float:
+        """Standard deviations by which the data exclude that these poles are spread evenly over their spacing."""
+        return float(np.linalg.norm(self.sensitivities[:, among] @ self.spacings[among] ** 2 / 12))
+
+    @property
+    def is_discrete(self) -> bool:
+        """Whether the poles are poles, as opposed to a continuum with at most two poles beside it."""
+        sharp = self.sharp
+        if sharp.all() or sharp.sum() >= COMB or self.evidence(~sharp) > EXCLUDED:
+            return True
+        # In a Mott self-energy one pole in the gap outweighs the bands, which noisy data show as a pole each.
+        mott = sharp.sum() == 1 and not (sharp[np.argmin(self.poles)] or sharp[np.argmax(self.poles)])
+        mott = mott and self.weights[sharp].sum() > 2 * self.weights[~sharp].sum() and self.evidence(~sharp) < EXCLUDED / 2
+        return self.evidence() > EXCLUDED and bool(np.all(self.errors < LOCATED * self.spacings)) and not mott
+
+
+def trace_widths(fit: PoleFit, components: Components) -> Widths | None:
+    """The widths in the trace, in which every pole shows; None if it has no poles."""
+    scalar = fit if components.size == 1 else real_poles(fit.problem.along(components.trace[:, None]))
+    return Widths.of(scalar) if len(scalar.poles) else None
+
+
+def has_sharp_vectors(fit: PoleFit, components: Components) -> bool:
+    """Whether poles of low rank are sharp that the trace, which cannot see their vectors, does not resolve."""
+    terms, count = count_terms(fit, components), len(fit.poles)
+    if not 0 < terms <= count * min(LOW_RANK * components.size, MOST_TERMS):
+        return False
+    factors = lowest_ranks(fit, components)
+    if not len(factors.poles) or not reaches_noise(factors):
+        return False
+    widths = Widths.of(factors)
+    return bool(np.average(np.log(widths.bounds / widths.spacings), weights=widths.weights) < np.log(2 * SHARP))

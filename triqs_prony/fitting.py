@@ -1,0 +1,118 @@
+"""From one sampler to one model."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .arrays import EPSILON, Array, as_matrices, hermitian_part
+from .core.acausal import fit_acausal, fit_general
+from .core.causal import fit_causal
+from .core.components import STRUCTURE_ROUND_OFF, coupled_groups
+from .core.direct_sum import direct_sum
+from .core.measurement import FEWEST_POINTS, Data, Measurement
+from .core.options import FitOptions
+from .core.outcome import Outcome
+from .diagnostics import Diagnostics
+from .model import PoleModel
+from .samplers import Sampler, checked_error
+
+
+def fit_sampler(sampler: Sampler, options: FitOptions) -> PoleModel:
+    """The model of one block. Doubts are recorded in its diagnostics, and not yet issued."""
+    error = sampler.error if options.error is None else checked_error(options.error, sampler.values.shape)
+    options = replace(options, error=error)
+    values = as_matrices(sampler.values)
+    size = values.shape[1]
+    known, moments = options.known_constant(size), options.known_moments(size)
+    statistic = getattr(sampler, "statistic", "Fermion")
+    data = Data(sampler.points, values - known, None, sampler.error_floor, statistic == "Boson")
+    if len(values) < FEWEST_POINTS:
+        raise ValueError(f"too few points: {len(values)}, but a fit needs at least {FEWEST_POINTS}")
+    # Orbitals that do not couple have noise and poles of their own, and keep their exact zeros.
+    groups = [np.arange(size)] if options.n_poles else coupled_groups(np.concatenate([data.values, moments]))
+    outcomes = [_fit_group(data, options, moments, group) for group in groups]
+    outcome = direct_sum(outcomes, groups)
+    return _model(sampler, replace(outcome, constant=outcome.constant + known), statistic, options.causal)
+
+
+def _fit_group(data: Data, options: FitOptions, moments: Array, group: Array) -> Outcome:
+    """Fit some orbitals, scaled so that they have equal errors and values of order 1."""
+    values, moments = data.values[:, group[:, None], group], moments[:, group[:, None], group]
+    if (flat := _without_poles(replace(data, values=values), options)) is not None:
+        return flat
+    error = None if options.error is None else np.asarray(options.error)
+    units = np.ones((len(group), len(group)))
+    if error is not None and error.ndim == 3:
+        error = error[:, group[:, None], group]
+        levels = np.sqrt(np.median(np.diagonal(error, axis1=1, axis2=2), axis=0))
+        units = np.outer(levels, levels) / levels.max() ** 2 if levels.all() else units
+        error = np.max(error / units, axis=(1, 2))
+    unit = 2.0 ** np.round(np.log2(np.abs(values / units).max()))
+    error, floor = (None if array is None else array / unit for array in (error, data.floor))
+    units = units * unit
+    outcome = _dispatch(replace(data, values=values / units, error=error, floor=floor), options, moments / units)
+    return replace(
+        outcome,
+        residues=outcome.residues * units,
+        constant=outcome.constant * units,
+        noise=outcome.noise * unit,
+        precision=outcome.precision * unit,
+    )
+
+
+def _dispatch(data: Data, options: FitOptions, moments: Array) -> Outcome:
+    on_axis = np.abs(data.z.real).max() <= EPSILON * np.abs(data.z).max()
+    if options.kind == "general" or (options.kind == "auto" and not on_axis):
+        return fit_general(data, options, moments)
+    if not on_axis:
+        raise ValueError(f"kind={options.kind!r} needs points on the imaginary axis; use kind='general'")
+    return fit_causal(Measurement.of(data), options, moments) if options.causal else fit_acausal(data, options, moments)
+
+
+def _without_poles(data: Data, options: FitOptions) -> Outcome | None:
+    """The outcome for a function that does not depend on the frequency, or None if it does."""
+    dynamic = data.values[(data.z != 0) | (not data.boson)]
+    constant = dynamic[-1] * (options.fit_constant is not False)
+    slack = STRUCTURE_ROUND_OFF * np.abs(dynamic).max()
+    causal = options.causal and options.kind != "general"
+    if np.abs(dynamic - (hermitian_part(constant) if causal else constant)).max() > slack:
+        return None
+    kind, none = "discrete" if options.kind == "auto" else options.kind, np.zeros(0)
+    noise = np.full(len(data.z), slack)
+    reason = "the function is constant" if constant.any() else "the function is zero"
+    return Outcome(kind, reason, none, dynamic[:0], constant, none, data.z, noise, noise, "round-off", 0.0, data.boson)
+
+
+def _model(sampler: Sampler, outcome: Outcome, statistic: str, causal: bool) -> PoleModel:
+    shape = sampler.target_shape
+    bare = PoleModel(outcome.poles, outcome.residues, constant=outcome.constant, kind=outcome.kind)
+    zero = (sampler.points == 0) & (statistic == "Boson") & outcome.has_static
+    difference = as_matrices(sampler.values) - bare(np.where(zero & np.any(bare.poles == 0), 1j, sampler.points))
+    static = difference[zero].sum(axis=0)
+    static = hermitian_part(static) if causal else static
+    difference[zero] -= static
+    residual = np.sqrt(np.mean(np.abs(difference) ** 2, axis=(1, 2)))
+    noise, precision = (outcome.at_points(array, sampler.points) for array in (outcome.noise, outcome.precision))
+    pointwise = np.sqrt(np.mean((residual / np.maximum(noise, np.finfo(float).tiny)) ** 2)) if len(bare.poles) else 0
+    diagnostics = Diagnostics(
+        outcome.kind,
+        outcome.reason,
+        sampler.points,
+        noise,
+        residual,
+        precision,
+        outcome.noise_source,
+        max(outcome.misfit, pointwise),
+        outcome.doubts,
+    )
+    return PoleModel(
+        outcome.poles,
+        outcome.residues.reshape(-1, *shape),
+        constant=outcome.constant.reshape(shape),
+        static=static.reshape(shape),
+        pole_errors=outcome.pole_errors,
+        kind=outcome.kind,
+        beta=getattr(sampler, "beta", None),
+        statistic=statistic,
+        diagnostics=diagnostics,
+    )
