@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .arrays import Array, frozen
+from .storage import Stored, text
 
 
 def _empty() -> Array:
@@ -15,7 +16,7 @@ def _empty() -> Array:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Diagnostics:
+class Diagnostics(Stored, stored_as="TriqsPronyDiagnostics"):
     """How a model came about, and whether it can be trusted.
 
     Attributes
@@ -64,8 +65,14 @@ class Diagnostics:
         """Whether no reason for doubt was found."""
         return not self.warnings
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), tuple((vars(self) | {"details": dict(self.details)}).values())
+    def _to_dict(self) -> dict[str, Any]:
+        return vars(self) | {"warnings": list(self.warnings), "details": dict(self.details)}
+
+    @classmethod
+    def _from_dict(cls, members: Mapping[str, Any]) -> "Diagnostics":
+        words = {name: text(members[name]) for name in ("kind", "reason", "noise_source")}
+        numbers = {name: members[name] for name in ("points", "noise", "residual", "precision", "misfit", "details")}
+        return cls(**words, **numbers, warnings=tuple(map(text, members["warnings"])))
 
     def __repr__(self) -> str:
         lines = [f"kind:    {self.kind} ({self.reason})"]

@@ -1,5 +1,19 @@
-"""The package's own warning class."""
+"""The package's warning class, and how errors say where they arose."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 
 class PronyWarning(UserWarning):
     """A result was returned, but there is a reason to doubt it. The message gives the reason."""
+
+
+@contextmanager
+def naming(place: str) -> Iterator[None]:
+    """Put ``place`` before the message of an error about bad input."""
+    try:
+        yield
+    except (ValueError, TypeError) as error:
+        if not place:
+            raise
+        raise (TypeError if isinstance(error, TypeError) else ValueError)(f"{place}: {error}") from error

@@ -14,12 +14,15 @@ from .core.options import FitOptions
 from .core.outcome import Outcome
 from .diagnostics import Diagnostics
 from .model import PoleModel
-from .samplers import Sampler, checked_error
+from .samplers import Sampler
+
+MOST_ORBITALS = 32
+"""Memory grows as the fourth power of the number of coupled orbitals, and reaches several GB here."""
 
 
 def fit_sampler(sampler: Sampler, options: FitOptions) -> PoleModel:
     """The model of one block. Doubts are recorded in its diagnostics, and not yet issued."""
-    error = sampler.error if options.error is None else checked_error(options.error, sampler.values.shape)
+    error = sampler.error if options.error is None else sampler.error_of_values(options.error)
     options = replace(options, error=error)
     values = as_matrices(sampler.values)
     size = values.shape[1]
@@ -30,6 +33,8 @@ def fit_sampler(sampler: Sampler, options: FitOptions) -> PoleModel:
         raise ValueError(f"too few points: {len(values)}, but a fit needs at least {FEWEST_POINTS}")
     # Orbitals that do not couple have noise and poles of their own, and keep their exact zeros.
     groups = [np.arange(size)] if options.n_poles else coupled_groups(np.concatenate([data.values, moments]))
+    if (largest := max(map(len, groups))) > MOST_ORBITALS:
+        raise ValueError(f"{largest} coupled orbitals are more than the limit of {MOST_ORBITALS}")
     outcomes = [_fit_group(data, options, moments, group) for group in groups]
     outcome = direct_sum(outcomes, groups)
     return _model(sampler, replace(outcome, constant=outcome.constant + known), statistic, options.causal)

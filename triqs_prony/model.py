@@ -1,6 +1,7 @@
 """The result of a fit: a constant and a sum of poles."""
 
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,14 +10,19 @@ from numpy.typing import ArrayLike
 from .arrays import Array, as_matrices, dagger, frozen, hermitian_part, pole_sum, spectral_part
 from .core import observables
 from .diagnostics import Diagnostics
+from .meshes import RealMesh
 from .samplers import checked_beta, checked_statistic
+from .storage import Stored, text
+from .tabulation import broadening, tabulate
+from .triqs_library import build_gf, describe_mesh
+from .uncertainty import error_band
 
 PRINTED_POLES = 40
 """A longer table of poles is cut when printed."""
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
-class PoleModel:
+class PoleModel(Stored, stored_as="TriqsPronyPoleModel"):
     """G(z) = constant + sum_j residues[j] / (z - poles[j]).
 
     Attributes
@@ -42,7 +48,6 @@ class PoleModel:
 
     poles: Array
     residues: Array
-    _: KW_ONLY
     constant: Array
     static: Array
     pole_errors: Array
@@ -109,28 +114,47 @@ class PoleModel:
     def rank1(self) -> tuple[Array, Array]:
         """``(energies (K,), vectors (N, K))`` with R = v v^dagger; a pole of rank r appears r times.
 
-        For bosons R = sign(energy) v v^dagger. Residues of another form raise a ValueError.
+        For bosons R = sign(energy) v v^dagger. Residues that are positive semidefinite only within their
+        noise, as those of `mobius_prony`, give their significant terms. Others raise a ValueError.
         """
         signs = np.sign(self.poles.real) if self.statistic == "Boson" else np.ones(len(self.poles))
-        residues = as_matrices(self.residues) * signs[:, None, None]
-        hermitian = hermitian_part(residues)
-        defect = np.abs(residues - hermitian).max(axis=(1, 2)) - np.linalg.eigvalsh(hermitian).min(axis=1, initial=0)
-        if np.any(defect > observables.RANK_ROUND_OFF * np.linalg.norm(residues, axis=(1, 2))):
+        factors = observables.rank1_factors(as_matrices(self.residues) * signs[:, None, None])
+        if factors is None:
             raise ValueError(
                 f"the residues of this {self.kind} model are not positive semidefinite, so they have no form "
                 "v v^dagger; fit with kind='discrete' and causal=True, or use fit_bath"
             )
-        owner, vectors = observables.rank1_factors(hermitian)
-        return self.poles[owner], vectors
+        return self.poles[factors[0]], factors[1]
 
     def spectral_function(self, w: ArrayLike, eta: float | None = None) -> Array:
         """A(w) = (G^dagger - G) / (2 pi i) at ``w + i eta``, of shape ``w.shape + target_shape``.
 
-        It is real for a scalar function, and Hermitian otherwise.
+        It is real for a scalar function, and Hermitian otherwise. ``eta`` defaults as in `to_gf`.
         """
         w = np.asarray(w, float)
-        values = self(w + 1j * self._broadening(w, eta))
+        values = self(w + 1j * broadening([self], w, eta))
         return spectral_part(values) if self.target_shape else -values.imag / np.pi
+
+    def error_band(
+        self, w: ArrayLike, eta: float | None = None, *, level: float = 0.95, seed: int = 0
+    ) -> tuple[Array, Array]:
+        """Lower and upper bounds on the diagonal of A(w), each of shape ``w.shape + target_shape[:1]``.
+
+        At each frequency they hold the share ``level`` of the spectra that fit the data and are about
+        as smooth as the model. They say nothing of features narrower than the data can show.
+        """
+        w = np.asarray(w, float)
+        return error_band(self, self.pole_errors, self.diagnostics, self.statistic, w, broadening([self], w, eta), level, seed)
+
+    def to_gf(self, mesh: Any, eta: float | None = None) -> Any:
+        """A TRIQS Gf on a real-frequency, Matsubara, imaginary-time or Legendre mesh.
+
+        On real frequencies it holds G(w + i eta). By default eta is zero for a continuous spectrum, and
+        two mesh steps, but at least a thousandth of the window, if there are poles without width.
+        """
+        axis = describe_mesh(mesh)
+        eta = broadening([self], axis.nodes, eta) if isinstance(axis, RealMesh) else 0.0
+        return build_gf(mesh, tabulate(self, axis, eta))
 
     def moments(self, n: int) -> Array:
         """The first n moments ``(n,) + target_shape``: element k is the coefficient of z^-(k+1) in G."""
@@ -152,8 +176,25 @@ class PoleModel:
         """Z = (1 - d Re Sigma / dw)^-1 at w = 0, for the model of a self-energy."""
         return self._observable(observables.quasiparticle_weight(self.poles, as_matrices(self.residues)))
 
-    def _broadening(self, w: Array, eta: float | None) -> float:
-        return 0.0 if eta is None else eta
+    def _to_dict(self) -> dict[str, Any]:
+        # A scalar is stored as an array of one element, since readers disagree on complex scalars.
+        terms = {"constant": np.atleast_1d(self.constant), "static": np.atleast_1d(self.static)}
+        return vars(self) | terms | {"beta": self.beta or 0.0}
+
+    @classmethod
+    def _from_dict(cls, members: Mapping[str, Any]) -> "PoleModel":
+        shape = np.shape(members["residues"])[1:]
+        return cls(
+            members["poles"],
+            members["residues"],
+            constant=np.reshape(members["constant"], shape),
+            static=np.reshape(members["static"], shape),
+            pole_errors=members["pole_errors"],
+            kind=text(members["kind"]),
+            beta=float(members["beta"]) or None,
+            statistic=text(members["statistic"]),
+            diagnostics=members["diagnostics"],
+        )
 
     def _shaped(self, matrices: Array) -> Any:
         return matrices if self.target_shape else matrices[..., 0, 0][()]

@@ -1,11 +1,18 @@
 """Samplers: the one interface between data and algorithm."""
 
-from numbers import Real
+from collections.abc import Callable
+from numbers import Integral, Real
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import Array
+
+PROBED_RANGE, PROBES = 1e12, 97
+"""A function's scale is sought within this factor of 1, which covers any unit of energy, at four probes per decade."""
+
+SAMPLED_RANGE = 1e-3, 1e4
+"""Samples around that scale: it belongs to the nearest poles, so more lie above it than below."""
 
 
 class Sampler:
@@ -44,12 +51,16 @@ class Sampler:
                 f"the values hold {fault} at {self._describe_point(first)}; "
                 f"{np.count_nonzero(~finite)} of {len(finite)} points are not finite"
             )
-        self.error = None if error is None else checked_error(error, self.values.shape)
+        self.error = None if error is None else self.error_of_values(error)
 
     @property
     def target_shape(self) -> tuple[int, ...]:
         """``()`` for a scalar function, else ``(N, N)``."""
         return self.values.shape[1:]
+
+    def error_of_values(self, error: ArrayLike) -> Array:
+        """An error that the user gave, checked and as one per point ``(n,)`` or one per value."""
+        return checked_error(error, self.values.shape)
 
     def _describe_point(self, row: int) -> str:
         return f"z = {self.points[row]:.6g}"
@@ -95,6 +106,61 @@ class MatsubaraSampler(Sampler):
 
     def __repr__(self) -> str:
         return f"{super().__repr__()[:-1]}, beta {self.beta:g}, {self.statistic})"
+
+
+class FunctionSampler:
+    """The random access model: a function that can be evaluated anywhere on the imaginary axis.
+
+    Parameters
+    ----------
+    g
+        Maps an array of points ``(n,)`` to values ``(n,)`` or ``(n, N, N)``.
+    n_samples
+        How many values a fit may ask for, apart from a coarse probe by which `fit_poles` finds the scale.
+    """
+
+    def __init__(self, g: Callable[[Array], ArrayLike], *, n_samples: int = 1024) -> None:
+        self.g, self.n_samples = checked_function(g), checked_count(n_samples, "n_samples")
+
+    def at(self, points: Array) -> Sampler:
+        """The function's values at these points."""
+        return Sampler(points, evaluate(self.g, points))
+
+    def on_all_scales(self) -> Sampler:
+        """Values on both halves of the axis, geometrically spaced around the frequency at which they change most."""
+        probes = np.geomspace(1 / PROBED_RANGE, PROBED_RANGE, PROBES)
+        values = self.at(1j * probes).values.reshape(PROBES, -1)
+        # A pole at zero makes the change grow without bound, and has no scale.
+        peak = int(np.argmax(np.linalg.norm(np.diff(values, axis=0), axis=1)))
+        w = (probes[peak] if peak else 1.0) * np.geomspace(*SAMPLED_RANGE, max(self.n_samples // 2, 1))
+        return self.at(1j * np.r_[-w[::-1], w])
+
+    def __repr__(self) -> str:
+        return f"FunctionSampler({self.g!r}, n_samples={self.n_samples})"
+
+
+def evaluate(g: Callable[[Array], ArrayLike], points: Array) -> Array:
+    """The values of a user's function, with their shape checked."""
+    values = _numbers(g(points.copy()), "what g returns", complex)
+    if values.shape[:1] != points.shape or values.ndim not in (1, 3):
+        raise ValueError(f"g must map {len(points)} points to shape (n,) or (n, N, N), but returned shape {values.shape}")
+    return values
+
+
+def checked_function(g: Callable[[Array], ArrayLike]) -> Callable[[Array], ArrayLike]:
+    """A callable, or a TypeError."""
+    if not callable(g):
+        raise TypeError(f"g must be a function of an array of points, not {type(g).__name__}")
+    return g
+
+
+def checked_count(count: int, name: str) -> int:
+    """A positive integer."""
+    if not isinstance(count, Integral) or isinstance(count, bool):
+        raise TypeError(f"{name} must be an integer, not {count!r}")
+    if count < 1:
+        raise ValueError(f"{name} must be at least 1, not {count}")
+    return int(count)
 
 
 def matsubara_points(indices: Array, beta: float, statistic: str) -> Array:

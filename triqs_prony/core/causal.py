@@ -48,6 +48,11 @@ def _fit_surveyed(found: Survey, options: FitOptions, moments: Array) -> tuple[O
             problem = replace(measurement.problem(constant=problem.constant), moments=known)
             smooth = fit_smooth(problem, components, found.fit, widths, options.n_poles)
             fit = smooth if fit is None or smooth.chi2 < fit.chi2 else fit
+        if options.kind == "auto" and misfit_of(fit) > doubts.MISFIT and not doubts.is_negligible(fit):
+            sharper = fit_discrete(replace(found.problem, moments=known), components, found.fit, options.n_poles)
+            if misfit_of(sharper) < doubts.MISFIT:
+                fit, measurement = sharper, found.measurement
+                kind, reason = "discrete", "real poles reach the noise, and no smooth spectrum does"
     misfit = misfit_of(fit)
     if misfit > doubts.MISFIT and doubts.is_negligible(fit) and not measurement.noise_is_given:
         raised = raise_noise(measurement, fit.problem, fit.residual).noise
@@ -67,7 +72,7 @@ def _fit_surveyed(found: Survey, options: FitOptions, moments: Array) -> tuple[O
         np.sqrt(2) / noise.weights,
         noise.source,
         misfit,
-        has_static=len(fit.problem.z) < len(problem.z),
+        has_static=bool(noise.w[0] == 0 and fit.problem.z[0] != 0),
     )
     return outcome, fit, measurement
 

@@ -8,10 +8,11 @@ from ..arrays import Array
 from .components import Components
 from .damping import DampedFit, approximate, below_axis, causal_fit, is_below_axis
 from .discrete import check_order
+from .doubts import MISFIT, NEGLIGIBLE
 from .ladder import climb, reaches_noise
 from .marquardt import solve_upper, triangular_factor
 from .measurement import Measurement
-from .mixture import REACH, Mixture, Peaks, fit_mixture
+from .mixture import REACH, Mixture, Peaks, dictionary, fit_mixture, needles
 from .noise import ROUND_OFF, round_off
 from .problem import CERTAIN, Problem
 from .refine import PoleFit
@@ -63,9 +64,13 @@ def fit_smooth(
     weight = min(float(traces[near].sum() or traces.sum() or bound), bound)
     sharp = _sharp_candidates(widths, order)
     dynamic = without_zero(problem)
-    mixture = fit_mixture(dynamic, components, weight, free.poles, sharp)
+    peaks = dictionary(problem, free.poles)
+    mixture = fit_mixture(dynamic, components, weight, peaks, sharp)
+    if mixture.chi2 > MISFIT**2 * max(mixture.residual.size, free.chi2) and _is_coarse(mixture):
+        peaks = peaks + needles(problem, free.poles[near])
+        mixture = min(mixture, fit_mixture(dynamic, components, weight, peaks, sharp), key=lambda trial: trial.chi2)
     if len(dynamic.z) < len(problem.z) and _predicts_zero(problem, components, mixture):
-        dynamic, mixture = problem, fit_mixture(problem, components, weight, free.poles, sharp)
+        dynamic, mixture = problem, fit_mixture(problem, components, weight, peaks, sharp)
     broad = mixture.peaks.widths > 0
     weights = mixture.weights[~broad].reshape(-1, 3, len(components.basis))
     masses = weights @ components.trace
@@ -82,6 +87,11 @@ def fit_smooth(
         order=order and order - len(centres),
     )
     return DampedFit(dynamic, np.r_[poles.poles, rest.poles], np.vstack([poles.coefficients, rest.coefficients]))
+
+
+def _is_coarse(mixture: Mixture) -> bool:
+    problem = mixture.problem
+    return mixture.chi2 > NEGLIGIBLE**2 * np.sum(problem.without_constant(problem.target)[-2 * len(problem.z) :] ** 2)
 
 
 def _sharp_candidates(widths: Widths | None, order: int | None) -> Peaks:

@@ -53,16 +53,7 @@ SUFFICIENT = 0.75
 """A step may lose this share of its linear gain to curvature; the minimum of a parabola loses a half."""
 
 
-@dataclass(frozen=True)
-class Solution:
-    """Weights as components ``(M, C)``, their chi^2, and minus twice the logarithm of the evidence."""
-
-    weights: Array
-    chi2: float
-    cost: float
-
-
-def maximum_entropy(kernel: Array, target: Array, log_default: Array, components: Components) -> Solution:
+def maximum_entropy(kernel: Array, target: Array, log_default: Array, components: Components) -> Array:
     """Fit ``kernel (S, M) @ weights = target (S, C)``, of unit noise, near ``exp(log_default (M,))`` times 1.
 
     The evidence is greatest where twice alpha times the divergence equals the number of good measurements (Gull).
@@ -75,22 +66,13 @@ def maximum_entropy(kernel: Array, target: Array, log_default: Array, components
     last, budget = False, int(np.clip(WORK / step_work, EASY_STEPS, MOST_STEPS))
     while True:
         allowed = min(NEWTON_STEPS, budget)
-        state, curvature, steps = dual.solve(state, alpha, FINE if last else ROUGH, allowed)
+        state, measurements, steps = dual.solve(state, alpha, FINE if last else ROUGH, allowed)
         budget -= steps
-        chi2, divergence = float(np.sum(state.gradient**2)), dual.divergence(state)
         if last or steps == allowed:
-            return Solution(state.weights, chi2, chi2 + 2 * alpha * divergence + curvature.log_determinant)
-        best = CAUTION * max(curvature.measurements, 1) / (2 * max(divergence, LEAST_DIVERGENCE * state.mass))
+            return state.weights
+        best = CAUTION * max(measurements, 1) / (2 * max(dual.divergence(state), LEAST_DIVERGENCE * state.mass))
         cooler = alpha / (COOLING if steps < EASY_STEPS else GENTLE_COOLING)
         alpha, last = min(max(best, cooler), alpha), best > cooler
-
-
-@dataclass(frozen=True)
-class _Curvature:
-    """log det(1 + x) and the trace of x / (1 + x), for x the curvature of chi^2 over that of the prior."""
-
-    log_determinant: float
-    measurements: float
 
 
 @dataclass(frozen=True)
@@ -131,22 +113,25 @@ class _Dual:
         ratios = state.exponents - self.log_default[:, None]
         return float(np.sum(np.exp(state.exponents) * (ratios - 1) + np.exp(self.log_default)[:, None]))
 
-    def solve(self, state: _State, alpha: float, tolerance: float, allowed: int) -> tuple[_State, _Curvature, int]:
-        """The minimum at this alpha, and the steps taken. If that is all the ``allowed`` ones: the best on the way."""
+    def solve(self, state: _State, alpha: float, tolerance: float, allowed: int) -> tuple[_State, float, int]:
+        """The minimum at this alpha, its good measurements, and the steps taken.
+
+        If those are all the ``allowed`` ones, it is only the best state on the way.
+        """
         best, lowest = state, self.primal(state, alpha)
         for steps in range(1, allowed + 1):
             gradient = state.gradient + alpha * state.multipliers
-            step, curvature = self._newton_step(state, gradient, alpha)
+            step, measurements = self._newton_step(state, gradient, alpha)
             better = self._line_search(state, step, -float(np.vdot(gradient, step)), alpha)
             if better is None:
                 break
             state, primal = better, self.primal(better, alpha)
             # The squared gradient is twice the gap between the primal and the dual cost.
-            if np.sum((state.gradient + alpha * state.multipliers) ** 2) < tolerance * (primal + curvature.measurements):
-                return state, curvature, steps
+            if np.sum((state.gradient + alpha * state.multipliers) ** 2) < tolerance * (primal + measurements):
+                return state, measurements, steps
             if primal < lowest:
                 best, lowest = state, primal
-        return best, curvature, allowed
+        return best, measurements, allowed
 
     def primal(self, state: _State, alpha: float) -> float:
         return float(np.sum(state.gradient**2)) + 2 * alpha * self.divergence(state)
@@ -172,23 +157,22 @@ class _Dual:
             length = max(length - excess / max(rate, 1 / length), length * max(np.exp(-excess), EPSILON**0.25))
         return None
 
-    def _newton_step(self, state: _State, gradient: Array, alpha: float) -> tuple[Array, _Curvature]:
-        """The Hessian's condition is the squared ratio of signal to noise, so it is formed after whitening.
+    def _newton_step(self, state: _State, gradient: Array, alpha: float) -> tuple[Array, float]:
+        """The step, and the number of good measurements.
 
+        The Hessian's condition is the squared ratio of signal to noise, so it is formed after whitening.
         The whitening is the triangular factor of the problem with isotropic weights, and is exact for N = 1.
         """
         rows, count = gradient.shape
         largest = np.exp(state.exponents[:, -1])
         factor = triangular_factor(np.vstack([(self.kernel * np.sqrt(largest)).T, np.sqrt(alpha) * np.eye(rows)]))
         whitening = solve_upper(factor, np.eye(rows)).T
-        log_determinant = count * float(np.sum(np.log(np.diag(factor) ** 2 / alpha)))
         right = whitening @ gradient
         if count > 1:
             hessian = self._whitened_hessian(state, whitening @ self.kernel, alpha * whitening @ whitening.T)
             cholesky = cho_factor(hessian.T, lower=True, overwrite_a=True, check_finite=False)
             right = cho_solve(cholesky, right.ravel(), check_finite=False).reshape(right.shape)
-            log_determinant += 2 * float(np.sum(np.log(np.diag(cholesky[0]))))
-        return -whitening.T @ right, _Curvature(log_determinant, count * (rows - alpha * np.sum(whitening**2)))
+        return -whitening.T @ right, count * (rows - alpha * float(np.sum(whitening**2)))
 
     def _whitened_hessian(self, state: _State, kernel: Array, ridge: Array) -> Array:
         """The upper blocks of sum_m k_m k_m^T (x) d exp_m + ridge (x) 1."""

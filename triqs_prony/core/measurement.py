@@ -74,7 +74,7 @@ class Measurement:
             if paired.any() and np.mean((asymmetry[paired] / error[paired]) ** 2) > INDEPENDENT:
                 error = error / np.sqrt(1 + paired)
             noise = Noise(w, error, round_off(w, mean), "given")
-        if data.floor is not None and data.error is None:
+        if data.floor is not None:
             noise = noise.at_least(data.floor[first])
         return cls(mean, components, noise, asymmetry, data.boson, data.error is not None)
 

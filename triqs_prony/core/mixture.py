@@ -24,6 +24,9 @@ NARROWEST_AT_ZERO = 0.4
 NARROWEST = 0.04
 """The least width as a share of the distance from zero, which is about what exact data resolve."""
 
+NEEDLE_FACTORS = np.array([2.0, 5.0, 20.0])
+"""How much narrower still the peaks are that are offered when no smoother spectrum fits."""
+
 REACH = 12.0
 """Narrow peaks lie within this multiple of the spectrum's typical energy, or at a pole that the data show."""
 
@@ -49,6 +52,9 @@ class Peaks:
 
     def __getitem__(self, kept: Array) -> "Peaks":
         return Peaks(self.centres[kept], self.widths[kept])
+
+    def __add__(self, other: "Peaks") -> "Peaks":
+        return Peaks(np.r_[self.centres, other.centres], np.r_[self.widths, other.widths])
 
     def __call__(self, z: Array) -> Array:
         """Each peak's Green's function ``(n, M)`` at points with Im z >= 0."""
@@ -79,32 +85,40 @@ class Peaks:
 
 @dataclass(frozen=True)
 class Mixture:
-    """Peaks with positive semidefinite ``weights (M, C)``, their ``chi2``, and the ``cost`` of the evidence."""
+    """Peaks with positive semidefinite ``weights (M, C)``, and what they leave of the data."""
 
     peaks: Peaks
     weights: Array
-    chi2: float
-    cost: float
+    problem: Problem
+    residual: Array
+
+    @property
+    def chi2(self) -> float:
+        """The squared norm of the weighted residual."""
+        return float(np.vdot(self.residual, self.residual))
 
 
-def fit_mixture(problem: Problem, components: Components, weight: float, marks: Array, sharp: Peaks) -> Mixture:
-    """The mixture for a spectrum of about this ``weight`` per orbital.
-
-    ``marks`` are real frequencies known to carry weight, and ``sharp`` are poles to include.
-    """
-    broad = _dictionary(problem, marks)
+def fit_mixture(problem: Problem, components: Components, weight: float, broad: Peaks, sharp: Peaks) -> Mixture:
+    """The mixture of ``broad`` peaks and ``sharp`` poles, for a spectrum of about this ``weight`` per orbital."""
     log_default = _log_default(broad, problem.energy)
     log_default = np.r_[log_default, np.full(len(sharp.centres), np.log(TYPICAL_PEAK))] + np.log(weight)
-    peaks = Peaks(np.r_[broad.centres, sharp.centres], np.r_[broad.widths, sharp.widths])
+    peaks = broad + sharp
     kernel, target = problem.without_constant(peaks.kernel(problem)), problem.without_constant(problem.target)
     left, singular, _ = np.linalg.svd(np.linalg.qr(kernel.T, mode="r").T, full_matrices=False)
     left = left[:, : max(1, np.count_nonzero(singular * TYPICAL_PEAK * weight > FAINT))]
-    solution = maximum_entropy(left.T @ kernel, left.T @ target, log_default, components)
-    chi2 = float(np.sum((kernel @ solution.weights - target) ** 2))
-    return Mixture(peaks, solution.weights, chi2, solution.cost + chi2 - solution.chi2)
+    weights = maximum_entropy(left.T @ kernel, left.T @ target, log_default, components)
+    return Mixture(peaks, weights, problem, target - kernel @ weights)
 
 
-def _dictionary(problem: Problem, marks: Array) -> Peaks:
+def needles(problem: Problem, marks: Array) -> Peaks:
+    """Peaks below the dictionary's resolution, around the real frequencies ``marks``."""
+    limits = np.maximum(NARROWEST * np.abs(marks), NARROWEST_AT_ZERO * min(problem.lowest, problem.energy / 4))
+    widths = np.repeat(limits[:, None] / NEEDLE_FACTORS, 3).reshape(-1, len(NEEDLE_FACTORS), 3)
+    return Peaks((marks[:, None, None] + widths * np.array([-1, 0, 1])).ravel(), widths.ravel())
+
+
+def dictionary(problem: Problem, marks: Array) -> Peaks:
+    """Peaks of all widths, wherever the spectrum may be; ``marks`` are real frequencies known to carry weight."""
     centres, widths = [], []
     width = NARROWEST_AT_ZERO * min(problem.lowest, problem.energy / 4)
     while width < max(problem.highest, REACH * problem.energy):

@@ -9,6 +9,7 @@ from ..arrays import EPSILON, Array
 from . import roughness, variance
 from .compression import compress
 from .problem import Problem
+from .ridge import Ridge
 
 ROUND_OFF = 8 * EPSILON
 """The relative error that computing, compressing and fitting a value leave in it."""
@@ -146,24 +147,13 @@ def _flexible_residual(w: Array, values: Array, level: Array) -> tuple[Array, Ar
     kernel = reach * np.interp(reach, w[w > 0], sizes) / (np.where(w[0] == smaller.z, 1j, smaller.z)[:, None] - grid)
     static = np.abs(values).max() * (smaller.z == 0)
     columns = problem.rows(np.column_stack([kernel, np.full(len(kernel), sizes[0]), static]))
-    left, singular, _ = np.linalg.svd(columns)
-    singular = np.pad(singular, (0, len(left) - len(singular)))
-    coefficients = left.T @ problem.target
-    kept = _ridge_shares(singular, coefficients)
+    ridge = Ridge.of(columns, problem.target)
     half = len(smaller.z)
-    modes = smaller.expand(left[:half] + 1j * left[half:])
-    residual = weighted - modes @ (kept[:, None] * coefficients)
-    leverage = np.abs(modes) ** 2 @ kept / 2
+    used = ridge.shares > EPSILON
+    modes = smaller.expand(ridge.left[:half, used] + 1j * ridge.left[half:, used])
+    residual = weighted - modes @ (ridge.shares[:, None] * ridge.projections)[used]
+    leverage = (modes.real**2 + modes.imag**2) @ ridge.shares[used] / 2
     return residual / weights[:, None], np.clip(1 - leverage, 0, 1) * (w > 0)
-
-
-def _ridge_shares(singular: Array, coefficients: Array) -> Array:
-    """The share of each singular direction that is signal, at the ratio of noise to prior of greatest evidence."""
-    ridges = singular[0] * np.geomspace(EPSILON, 1, 64)[:, None]
-    spreads = singular**2 + ridges**2
-    scales = np.maximum(np.mean(np.mean(coefficients**2, axis=1) / spreads, axis=1), np.finfo(float).tiny)
-    best = np.argmin(np.log(scales) + np.mean(np.log(spreads), axis=1))
-    return singular**2 / spreads[best]
 
 
 def _imbalance(standardised: Array, freedom: float) -> float:

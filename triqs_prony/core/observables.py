@@ -8,6 +8,10 @@ from ..arrays import EPSILON, Array, dagger, hermitian_part, pole_sum
 RANK_ROUND_OFF = 64 * EPSILON
 """Eigenvalues of a residue below this share of its largest are what round-off makes of zero."""
 
+LARGEST_DEFECT, DEFECT_MARGIN = 0.1, 10.0
+"""A residue further than this share from positive semidefinite is not so by noise. If it is, the noise
+also makes positive eigenvalues, of up to this multiple of the largest defect."""
+
 
 def moments(poles: Array, residues: Array, count: int) -> Array:
     """``sum_j R_j pole_j^k`` for k < ``count``."""
@@ -46,14 +50,22 @@ def quasiparticle_weight(poles: Array, residues: Array) -> Array:
     return free @ np.linalg.solve(dagger(free) @ inverse @ free, dagger(free))
 
 
-def rank1_factors(residues: Array) -> tuple[Array, Array]:
+def rank1_factors(residues: Array) -> tuple[Array, Array] | None:
     """Split positive semidefinite residues into terms v v^dagger, strongest first within a pole.
 
-    Returns the pole of each term ``(M,)`` and the vectors ``(N, M)``, each with its largest element positive.
+    Returns the pole of each term ``(M,)`` and the vectors ``(N, M)``, each with its largest element positive;
+    or None if the residues are not of that form. How far they are from it measures their noise.
     """
-    levels, vectors = np.linalg.eigh(residues if residues.imag.any() else residues.real)
+    hermitian = hermitian_part(residues)
+    levels, vectors = np.linalg.eigh(hermitian if hermitian.imag.any() else hermitian.real)
     levels, vectors = levels[:, ::-1], vectors[:, :, ::-1]
-    owner, column = np.nonzero(levels > RANK_ROUND_OFF * np.abs(levels).max(axis=1, keepdims=True))
+    sizes = np.abs(levels).max(axis=1)
+    defects = np.maximum(np.abs(residues - hermitian).max(axis=(1, 2)), -levels[:, -1])
+    if np.any(defects > LARGEST_DEFECT * sizes):
+        return None
+    noise = np.where(defects > RANK_ROUND_OFF * sizes, defects, 0).max(initial=0)
+    bars = np.clip(DEFECT_MARGIN * noise, RANK_ROUND_OFF * sizes, sizes / 2)
+    owner, column = np.nonzero(levels > bars[:, None])
     return owner, with_fixed_phases((vectors[owner, :, column] * np.sqrt(levels[owner, column])[:, None]).T)
 
 

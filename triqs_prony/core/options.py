@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Integral
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array, dagger
+from ..samplers import checked_count
 
 KINDS = ("auto", "discrete", "continuous", "general")
 
@@ -27,10 +27,7 @@ class FitOptions:
         if self.kind not in KINDS:
             raise ValueError(f"kind must be one of {', '.join(map(repr, KINDS))}, not {self.kind!r}")
         if self.n_poles is not None:
-            if not isinstance(self.n_poles, Integral) or isinstance(self.n_poles, bool):
-                raise TypeError(f"n_poles must be an integer or None, not {self.n_poles!r}")
-            if self.n_poles < 1:
-                raise ValueError(f"n_poles must be at least 1, not {self.n_poles}")
+            checked_count(self.n_poles, "n_poles")
         if isinstance(self.constant, str) and self.constant != "auto":
             raise ValueError(f"constant must be 'auto', True, False or its known value, not {self.constant!r}")
         if not isinstance(self.causal, bool | np.bool_):

@@ -1,0 +1,1 @@
+"""TRIQS archives, with h5py alone."""

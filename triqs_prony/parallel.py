@@ -1,0 +1,74 @@
+"""The one loop over blocks and k-points. MPI enters here and nowhere else."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import cache
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+Progress = Callable[[int, int], None]
+
+
+def run_tasks(tasks: Sequence[Callable[[], T]], comm: Any = None, progress: Progress | None = None) -> list[T]:
+    """The results of all tasks, in order. With ``comm`` its ranks share the work, and each gets everything."""
+    rank, size = (0, 1) if comm is None else (comm.Get_rank(), comm.Get_size())
+
+    def own_share() -> tuple[int, list[T]]:
+        results = []
+        own = tasks[rank::size]
+        with one_thread():
+            for task in own:
+                results.append(task())
+                if progress is not None:
+                    progress(len(results), len(own))
+        return len(tasks), results
+
+    shares = _gather(comm, own_share)
+    if len({count for count, _ in shares}) > 1:
+        raise ValueError("the ranks were given different numbers of blocks or k-points; all need the same input")
+    return [shares[index % size][1][index // size] for index in range(len(tasks))]
+
+
+def together(comm: Any, step: Callable[[], T]) -> T:
+    """Run a step on every rank. If it fails on one it fails on all, and no rank is left waiting."""
+    results: list[T] = []
+    _gather(comm, lambda: results.append(step()))
+    return results[0]
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Run BLAS on one thread.
+
+    The matrices are small, and numpy and scipy each bring a pool of threads that fights the other's.
+    One thread also gives the same bits on every rank and machine size.
+    """
+    with _thread_limit()():
+        yield
+
+
+@cache
+def _thread_limit() -> Callable[[], AbstractContextManager[Any]]:
+    try:
+        from threadpoolctl import ThreadpoolController
+    except ImportError:
+        return nullcontext
+    controller = ThreadpoolController()
+    return lambda: controller.limit(limits=1, user_api="blas")
+
+
+def _gather(comm: Any, step: Callable[[], T]) -> list[T]:
+    if comm is None:
+        return [step()]
+    outcome: tuple[Any, Exception | None]
+    try:
+        outcome = step(), None
+    except Exception as error:
+        # An exception of another library may not survive pickling, and the other ranks would wait for ever.
+        known = type(error).__module__ == "builtins"
+        outcome = None, error if known else RuntimeError(f"{type(error).__name__}: {error}")
+    outcomes = comm.allgather(outcome)
+    for _, failure in outcomes:
+        if failure is not None:
+            raise failure
+    return [result for result, _ in outcomes]
