@@ -1,12 +1,14 @@
 """Options and warnings, block by block."""
 
 import inspect
+import re
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from .adapters import is_block_gf
+from .containers import labelled_models
 from .exceptions import PronyWarning
 
 PLACES_NAMED = 6
@@ -25,16 +27,27 @@ def for_block(option: Any, name: Any, label: str) -> Any:
     return option[name]
 
 
-def issue_doubts(doubts: Mapping[str, tuple[str, ...]]) -> None:
-    """One `PronyWarning` per message, with the places that have it, attributed to the user's own line."""
-    places: dict[str, list[str]] = {}
-    for place, messages in doubts.items():
-        for message in messages:
-            places.setdefault(message, []).append(place)
-    for message, where in places.items():
-        more = f" and {len(where) - PLACES_NAMED} more" if len(where) > PLACES_NAMED else ""
-        prefix = "; ".join(where[:PLACES_NAMED]) + more
-        warnings.warn(f"{prefix}: {message}" if prefix else message, PronyWarning, stacklevel=_depth_in_package())
+def issue_doubts(result: Any) -> None:
+    """One `PronyWarning` per reason to doubt a result, attributed to the user's own line."""
+    for message in grouped_doubts(result):
+        warnings.warn(message, PronyWarning, stacklevel=_depth_in_package())
+
+
+def grouped_doubts(result: Any) -> list[str]:
+    """Each reason to doubt a result, after the blocks and k-points that have it.
+
+    Reasons that differ in their figures only are told once, with those of the first place.
+    """
+    places: dict[str, tuple[str, list[str]]] = {}
+    for place, part in labelled_models(result).items():
+        for message in getattr(part, "diagnostics", part).warnings:
+            places.setdefault(re.sub(r"\d[\d.e+-]*", "", message), (message, []))[1].append(place)
+    messages = []
+    for message, (first, *others) in places.values():
+        more = f" and {len(others) - PLACES_NAMED} more" if len(others) > PLACES_NAMED else ""
+        also = f" (likewise {'; '.join(others[:PLACES_NAMED])}{more})" if others else ""
+        messages.append(f"{first}: {message}{also}" if first else message)
+    return messages
 
 
 def _depth_in_package() -> int:

@@ -95,7 +95,7 @@ def fit_poles(
         result = BlockPoleModel({name: assemble(name, block) for name, block in samplers.items()})
     else:
         result = assemble(None, samplers)
-    issue_doubts({place: model.diagnostics.warnings for place, model in labelled_models(result).items()})
+    issue_doubts(result)
     return result
 
 

@@ -8,7 +8,7 @@ from scipy.linalg import cholesky, lapack, solve_triangular
 
 from ..arrays import EPSILON, Array, outer_products
 from .components import Components
-from .marquardt import LAPACK_BLOCK, NEGLIGIBLE_GAIN, minimize, triangular_factor
+from .marquardt import LAPACK_BLOCK, minimize, triangular_factor
 from .problem import Problem
 from .prony import FARTHEST_POLE
 
@@ -30,13 +30,17 @@ WEAKEST_STEP = 0.1
 
 @dataclass(frozen=True)
 class FactorFit:
-    """Real ``poles (K,)`` and ``vectors (N, M)``, of which vector m belongs to the pole ``owner[m]``."""
+    """Real ``poles (K,)`` and ``vectors (N, M)``, of which vector m belongs to the pole ``owner[m]``.
+
+    If there are ``ties``, refinement moves the parameters of `linearized` only along the columns of that matrix.
+    """
 
     problem: Problem
     components: Components
     poles: Array
     vectors: Array
     owner: Array
+    ties: Array | None = None
 
     @classmethod
     def of_sites(cls, problem: Problem, components: Components, energies: Array, vectors: Array) -> "FactorFit":
@@ -98,16 +102,17 @@ class FactorFit:
         of_vectors = np.tile(np.repeat(self.owner, size), len(parts))
         functions = functions[:, np.r_[count : 2 * count, of_vectors, 2 * count : functions.shape[1]]]
         if functions.size * len(matrices) <= LARGEST_JACOBIAN:
-            return (functions[:, None, :] * matrices).reshape(-1, matrices.shape[1]), residual.ravel()
+            return self._tied((functions[:, None, :] * matrices).reshape(-1, matrices.shape[1])), residual.ravel()
         gram = functions.T @ functions
         gram *= matrices.T @ matrices
         gram.flat[:: len(gram) + 1] *= 1 + len(gram) * EPSILON
         gram.flat[:: len(gram) + 1] += EPSILON
         factor = cholesky(gram, overwrite_a=True, check_finite=False)
-        return factor, solve_triangular(factor, np.sum(functions * (residual @ matrices), axis=0), trans="T")
+        return self._tied(factor), solve_triangular(factor, np.sum(functions * (residual @ matrices), axis=0), trans="T")
 
     def moved(self, step: Array) -> "FactorFit":
         """The fit after a step in the parameters of `linearized`."""
+        step = step if self.ties is None else self.ties @ step
         pole_scales, vector_scales = self.scales
         count, limit = len(self.poles), FARTHEST_POLE * self.problem.highest
         parts = step[count:].reshape(-1, *self.vectors.T.shape)
@@ -115,15 +120,13 @@ class FactorFit:
         poles = np.clip(self.poles + pole_scales * step[:count], -limit, limit)
         return replace(self, poles=poles, vectors=self.vectors + change.T * vector_scales)
 
-    def refined(self, *, absolute_gain: float = NEGLIGIBLE_GAIN, relative_gain: float = RELATIVE_GAIN) -> "FactorFit":
+    def refined(self, max_steps: int = MAX_STEPS) -> "FactorFit":
         """The nearest minimum of chi^2."""
         if not len(self.poles):
             return self
         parameters = len(self.poles) + self.vectors.size * (2 - self.components.real)
-        steps = int(np.clip(WORK / (4 * parameters**3 + 2 * LARGEST_JACOBIAN * parameters), 2, MAX_STEPS))
-        return minimize(
-            self, FactorFit.moved, max_steps=steps, relative_gain=relative_gain, absolute_gain=absolute_gain
-        )
+        steps = int(np.clip(WORK / (4 * parameters**3 + 2 * LARGEST_JACOBIAN * parameters), 2, max_steps))
+        return minimize(self, FactorFit.moved, max_steps=steps, relative_gain=RELATIVE_GAIN)
 
     @cached_property
     def posterior(self) -> Array:
@@ -145,6 +148,9 @@ class FactorFit:
             return np.zeros(0)
         picked = np.eye(len(self.posterior), len(self.poles))
         return self.scales[0] * np.linalg.norm(solve_triangular(self.posterior, picked, trans="T"), axis=0)
+
+    def _tied(self, jacobian: Array) -> Array:
+        return jacobian if self.ties is None else jacobian @ self.ties
 
     @cached_property
     def _kernel(self) -> Array:

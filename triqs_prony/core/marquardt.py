@@ -38,20 +38,13 @@ class Point(Protocol):
 P = TypeVar("P", bound=Point)
 
 
-def minimize(
-    point: P,
-    move: Callable[[P, Array], P],
-    *,
-    max_steps: int,
-    relative_gain: float,
-    absolute_gain: float = NEGLIGIBLE_GAIN,
-) -> P:
-    """Descend from ``point`` by ``move(point, step)`` until the gain in chi^2 falls below both tolerances' sum."""
+def minimize(point: P, move: Callable[[P, Array], P], *, max_steps: int, relative_gain: float) -> P:
+    """Descend from ``point`` by ``move(point, step)`` until the gain in chi^2 is negligible, in itself or as a share."""
     damping = FIRST_DAMPING
     for _ in range(max_steps):
         jacobian, residual = point.linearized()
         triangle = triangular_factor(np.column_stack([jacobian, residual]))
-        negligible = absolute_gain + relative_gain * point.chi2
+        negligible = NEGLIGIBLE_GAIN + relative_gain * point.chi2
         growth = 4.0
         while True:
             step = _damped_step(triangle, damping * point.chi2)

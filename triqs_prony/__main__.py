@@ -1,0 +1,7 @@
+"""``python -m triqs_prony``."""
+
+import sys
+
+from .cli import main
+
+sys.exit(main())

@@ -1,0 +1,1 @@
+"""Hybridization fitting: a few bath sites for an impurity solver."""

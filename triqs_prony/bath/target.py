@@ -1,0 +1,193 @@
+"""What a bath must fit: the hybridization without its constant, under the user's weights."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ..arrays import EPSILON, Array, as_matrices
+from ..core.components import Components
+from ..core.doubts import WRONG_SIGN
+from ..core.ladder import threshold
+from ..core.measurement import Data, Measurement
+from ..core.problem import CERTAIN, Problem
+from ..core.roughness import scatter
+from ..core.sign import has_opposite_sign
+from ..core.survey import survey
+from ..samplers import MatsubaraSampler
+
+PRECISION = 1e-13
+"""The misfit, relative to the norm of the data, that counts as one unit of chi^2: a little above round-off."""
+
+TAIL_DEGREE, TAIL_SHARE = 8, 0.25
+"""The constant is extrapolated by a polynomial in 1 / w^2, from the frequencies above this share of the highest."""
+
+TAIL_PRECISION = 1e-6
+"""That is used if its error is below this share of the data; otherwise the constant comes from a fit of poles."""
+
+PLAINLY_COMPLEX = 100.0
+"""An imaginary part of the residues this many times its point-to-point scatter needs no estimate of the noise."""
+
+
+@dataclass(frozen=True)
+class Target:
+    """Hybridization ``data`` at w > 0 or on both halves of the axis, with ``weights (n,)`` on the squared misfit."""
+
+    data: Data
+    weights: Array
+    constant: Array
+    components: Components
+
+    @classmethod
+    def of(cls, data: Data, weights: Array, constant: Any, real: bool | None) -> "Target":
+        """Check the sign, take out the constant, and decide whether the hoppings are real."""
+        size = data.values.shape[1]
+        folded = Measurement.of(replace(data, error=np.zeros(len(data.z))))
+        if folded.values.any() and _sign_is_wrong(data, folded):
+            raise ValueError(WRONG_SIGN.replace("Im G", "Im Delta").replace(", or pass causal=False", ""))
+        if real is None:
+            real = folded.components.real or _is_real(data, folded)
+        found = _constant(data, folded) if constant is None else constant
+        found = found.real if real and constant is None and _is_real_matrix(found, data) else found
+        return cls(replace(data, values=data.values - found), weights, found, Components.spanning(size, real))
+
+    @cached_property
+    def problem(self) -> Problem:
+        """The compressed problem. Both halves of the axis count, each with its own weight."""
+        kept = self.weights > 0
+        w, place = np.unique(np.abs(self.data.z[kept]), return_inverse=True)
+        values = self.components.split(self.data.values[kept])
+        values = np.where(self.data.z[kept].imag[:, None] < 0, values.conj(), values)
+        totals, sums = np.bincount(place, self.weights[kept]), np.zeros((len(w), values.shape[1]), complex)
+        np.add.at(sums, place, values * self.weights[kept, None])
+        weights = np.sqrt(totals / totals.sum()) / self.unit
+        return Problem(1j * w, weights, sums / totals[:, None], boson=self.data.boson, constant=False).compressed()
+
+    @cached_property
+    def unit(self) -> float:
+        """The error that counts as chi^2 = 1."""
+        size = self.error_of(0)
+        return max(PRECISION * size, EPSILON * float(np.abs(self.constant).max()), np.finfo(float).tiny ** 0.25)
+
+    @cached_property
+    def noise(self) -> Array:
+        """The standard deviation ``(n,)`` of one element."""
+        measurement = Measurement.of(self.data)
+        return np.interp(np.abs(self.data.z), measurement.noise.w, measurement.noise.total)
+
+    @cached_property
+    def noise_level(self) -> float:
+        """The chi^2 that noise gives to one parameter, which the frequencies of most signal determine."""
+        signal = self.weights * np.sum(np.abs(self.data.values) ** 2, axis=(1, 2)) + np.finfo(float).tiny
+        halves = 2 if self.data.z.imag.min() < 0 else 1
+        variances = halves * self.weights / self.weights.sum() * self.noise**2 / 2
+        return float(np.average(variances, weights=signal)) / self.unit**2
+
+    def error_of(self, values: Array | float) -> float:
+        """The weighted root mean square of the norm of the misfit of these ``values (n, N, N)``."""
+        return float(np.sqrt(np.average(np.sum(np.abs(self.data.values - values) ** 2, axis=(1, 2)), weights=self.weights)))
+
+    def orbital(self, index: int) -> "Target":
+        """The target of one diagonal element."""
+        own = slice(index, index + 1)
+        data = replace(self.data, values=self.data.values[:, own, own])
+        return Target(data, self.weights, self.constant[own, own], Components.spanning(1, True))
+
+
+def hybridization(sampler: MatsubaraSampler, error: Any, weiss_field: bool) -> tuple[Data, Array]:
+    """Delta plus its constant, and which of the sampler's points it is given at: all but a bosonic n = 0."""
+    error = sampler.error if error is None else sampler.error_of_values(error)
+    error = error if error is None or error.ndim == 1 else error.max(axis=(1, 2))
+    kept = sampler.points != 0
+    data = Data(sampler.points, as_matrices(sampler.values), error, sampler.error_floor, sampler.statistic == "Boson").at(kept)
+    if not weiss_field:
+        return data, kept
+    if data.boson:
+        raise ValueError("weiss_field=True needs a fermionic G0")
+    size = data.values.shape[1]
+    singular = np.linalg.svd(data.values, compute_uv=False)
+    if np.any(singular[:, -1] <= EPSILON * singular[:, 0]):
+        raise ValueError("the Weiss field G0 is singular, so it has no hybridization")
+    last = np.argmax(np.abs(data.z))
+    if abs(np.trace(data.z[last] * data.values[last]) / size - 1) > 1 / 2:
+        raise ValueError("a Weiss field G0 tends to 1 / (iw), and these data do not; pass Delta without weiss_field")
+    gain = singular[:, -1] ** -2.0
+    error = None if data.error is None else data.error * gain
+    floor = np.maximum(0 if data.floor is None else data.floor, EPSILON * singular[:, 0]) * gain
+    return replace(data, values=data.z[:, None, None] * np.eye(size) - np.linalg.inv(data.values), error=error, floor=floor), kept
+
+
+def frequency_weights(sampler: MatsubaraSampler, weight: Any, cutoff: float | None) -> Array:
+    """The weight ``(n,)`` of each squared misfit. A sparse point stands for the frequencies around it."""
+    w, indices = np.abs(sampler.points), sampler.indices
+    if weight is None or isinstance(weight, Real):
+        if not np.isfinite(weight or 0):
+            raise ValueError(f"the power of the weight must be finite, not {weight}")
+        weights = (np.maximum(w, w[w > 0].min()) / w[w > 0].min()) ** -float(weight or 0) * _multiplicities(indices)
+    else:
+        weights = np.asarray(weight)
+        rank = np.where(indices < 0, -indices - (sampler.statistic == "Fermion"), indices)
+        if weights.shape == (rank.max() + 1,) != w.shape:
+            weights = weights[rank]
+        if weights.dtype.kind not in "biuf" or weights.shape != w.shape or not np.all(np.isfinite(weights) & (weights >= 0)):
+            raise ValueError(f"weight must be a power p, for 1 / w^p, or {len(w)} numbers that are finite and not negative")
+    if cutoff is not None:
+        if not (isinstance(cutoff, Real) and float(cutoff) > 0):
+            raise ValueError(f"cutoff must be a positive frequency, not {cutoff!r}")
+        weights = weights * (w <= cutoff)
+    if (used := len(np.unique(w[(weights > 0) & (w > 0)]))) < 2:
+        raise ValueError(f"too few points: the weights and the cutoff leave {used} frequencies")
+    return weights.astype(float)
+
+
+def _multiplicities(indices: Array) -> Array:
+    order = np.argsort(indices)
+    counts = np.ones(len(indices))
+    if len(indices) > 1:
+        counts[order] = np.gradient(indices[order].astype(float))
+    return counts
+
+
+def _sign_is_wrong(data: Data, folded: Measurement) -> bool:
+    uniform = folded.with_noise(replace(folded.noise, white=np.full(len(folded.values), PRECISION * np.abs(folded.values).max())))
+    return has_opposite_sign(uniform, constant=True) and has_opposite_sign(Measurement.of(data), constant=True)
+
+
+def _is_real(data: Data, folded: Measurement) -> bool:
+    """Whether the components that make the residues complex are noise."""
+    imaginary = np.iscomplex(folded.components.basis).any(axis=(1, 2))
+    values = folded.values[:, imaginary]
+    if np.abs(values).max() < PRECISION * np.abs(folded.values).max():
+        return True
+    later = scatter(np.log(folded.noise.w), values)[len(values) // 8 :]
+    if len(later) and np.abs(values - values[-1].real)[: len(values) // 8 + 1].max() > PLAINLY_COMPLEX * later.max():
+        return False
+    problem = Measurement.of(data).problem()
+    rows = problem.without_constant(problem.target)[:, imaginary]
+    return float(np.sum(rows**2)) < 2 * threshold(rows.size)
+
+
+def _is_real_matrix(constant: Array, data: Data) -> bool:
+    return bool(np.abs(constant.imag).max() <= CERTAIN * np.abs(np.diff(data.values[-8:], 2, axis=0)).max())
+
+
+def _constant(data: Data, folded: Measurement) -> Array:
+    """The value at infinity, where the data show one."""
+    w, values, components = folded.noise.w, folded.values, folded.components
+    high = w > TAIL_SHARE * w[-1]
+    if np.count_nonzero(high) > 4 * TAIL_DEGREE:
+        x = 2 * (w[high][0] / w[high]) ** 2 - 1
+        basis, triangle = np.linalg.qr(np.polynomial.chebyshev.chebvander(x, TAIL_DEGREE))
+        projections = basis.T @ values[high].real
+        noise = np.sqrt(np.mean((values[high].real - basis @ projections) ** 2)) + EPSILON * np.abs(values).max()
+        significant = np.linalg.norm(projections, axis=1) ** 2 > noise**2 * threshold(values.shape[1])
+        count = min(int(np.max(np.flatnonzero(significant), initial=0)) + 2, TAIL_DEGREE + 1)
+        functional = np.linalg.solve(triangle[:count, :count].T, (-1.0) ** np.arange(count))
+        constant, error = functional @ projections[:count], noise * np.linalg.norm(functional)
+        if error < TAIL_PRECISION * np.abs(values).max() and not significant[-1]:
+            shown = np.sum(constant**2) > CERTAIN * error**2 * threshold(len(constant))
+            return components.join(constant * shown)
+    found = survey(Measurement.of(data), None, causal=True)
+    return found.measurement.components.join(found.fit.constant) if found.fit.problem.constant else np.zeros(data.values.shape[1:])

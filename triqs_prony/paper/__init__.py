@@ -1,0 +1,1 @@
+"""The algorithm of L. Ying, "Pole recovery from noisy data on imaginary axis", as published."""

@@ -1,0 +1,37 @@
+"""Prony's method on a sequence of Fourier coefficients: the Hankel matrix, its rank, and the roots of its null vector."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ..arrays import Array
+
+
+def hankel_matrix(sequence: Array, rows: int, columns: int, real: bool) -> Array:
+    """H with the entries ``sequence[i + j]`` of ``(k, N * N)`` stacked as columns cv(G_k).
+
+    Real poles make p real, so real and imaginary parts are then separate equations.
+    """
+    if real:
+        sequence = np.hstack([sequence.real, sequence.imag])
+    return sliding_window_view(sequence, columns, axis=0)[:rows].reshape(-1, columns)
+
+
+def singular_values(sequence: Array, most: int, real: bool) -> Array:
+    """s_1 to s_dmax of H with l = dmax = ``most``."""
+    return np.linalg.svd(hankel_matrix(sequence, most, most, real), compute_uv=False)
+
+
+def rank(singular: Array, noise: float, reference: float) -> int:
+    """The smallest d with s_(d+1) / s_1 below the noise.
+
+    A side without poles has nothing but noise in s_1, which shows against the ``reference`` size of the function.
+    """
+    return int(np.count_nonzero(singular >= noise * singular[0])) if singular[0] > noise * reference else 0
+
+
+def prony_roots(sequence: Array, most: int, degree: int, real: bool) -> Array:
+    """The roots of p(t) = p_0 + ... + p_d t^d, with p the last right singular vector of H with d + 1 columns."""
+    if degree == 0:
+        return np.zeros(0)
+    null = np.linalg.svd(np.linalg.qr(hankel_matrix(sequence, most, degree + 1, real), mode="r"))[2][-1].conj()
+    return np.polynomial.polynomial.polyroots(null)
