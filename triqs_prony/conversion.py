@@ -29,6 +29,13 @@ REACH = 8.0
 CUTOFF_RATIO = 2.0
 """Between the energy cutoffs that are tried."""
 
+UNRESOLVED_GAIN = 10.0
+"""Poles that decay within one step of the mesh are admitted only if they lower the residual by this factor.
+Otherwise they would follow the ripples that a Fourier transform leaves at both ends."""
+
+ROUND_OFF = 200 * EPSILON
+"""What the fit and the transform leave in each value, relative to the largest."""
+
 UNSEEN = 3.0
 """What the mesh does not determine is estimated under a smooth prior; a sum of a few poles can be this much further off."""
 
@@ -86,11 +93,14 @@ def _through_poles(mesh: TimeMesh | LegendreMesh, flat: Array) -> tuple[Array, A
     if isinstance(mesh, LegendreMesh):
         # The series smooths its noise over the frequencies, where no estimate could find it.
         floor = np.hypot(floor, size * ridge.noise)
-    return indices, values, np.maximum(floor, max(mesh.precision, EPSILON) * np.abs(values).max())
+    return indices, values, np.maximum(floor, max(mesh.precision, ROUND_OFF) * np.abs(values).max())
 
 
 def _smooth_part(mesh: TimeMesh | LegendreMesh, flat: Array) -> tuple[Array, Ridge]:
-    """The ridge fit on a grid of real poles, with the energy cutoff of greatest evidence."""
+    """The ridge fit on a grid of real poles, with the energy cutoff of greatest evidence.
+
+    The data have the size 1, and no pole of a positive spectrum outweighs that.
+    """
     lowest = np.pi / mesh.beta
     resolved = len(mesh) ** 2 if isinstance(mesh, LegendreMesh) else len(mesh)
     grid = real_grid(lowest, mesh.cutoff * CUTOFF_RATIO if mesh.precision else REACH * lowest * resolved, GRID_STEP)
@@ -100,8 +110,9 @@ def _smooth_part(mesh: TimeMesh | LegendreMesh, flat: Array) -> tuple[Array, Rid
     fits = []
     for cutoff in grid.max() / CUTOFF_RATIO ** np.arange(int(np.log(grid.max() / lowest) / np.log(CUTOFF_RATIO)) + 1):
         inside = np.abs(grid) <= cutoff
-        fits.append((grid[inside], Ridge.of(kernel[:, inside], target, rows=len(mesh))))
-    return min(fits, key=lambda pair: pair[1].cost)
+        fits.append((grid[inside], Ridge.of(kernel[:, inside], target, rows=len(mesh), largest=1.0)))
+    resolved = np.inf if mesh.precision else lowest * resolved / np.pi
+    return min(fits, key=lambda pair: pair[1].cost + 2 * np.log(UNRESOLVED_GAIN) * (pair[0].max() > resolved))
 
 
 def _dlr_floor(mesh: MatsubaraMesh, flat: Array) -> Array | None:

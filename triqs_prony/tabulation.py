@@ -20,6 +20,9 @@ DEFAULT_POINTS = 2001
 OUTSIDE, MARGIN = 2e-3, 1.3
 """The default window holds all but this share of the weight, and is then widened by this factor."""
 
+BULK, TAILS = 0.9, 4.0
+"""Slow tails are cut at this multiple of the range that holds this share of the weight."""
+
 STEPS_PER_WIDTH, WIDTHS_PER_WINDOW = 2.0, 1000.0
 """The default broadening is this many mesh steps, so that sums over the mesh give the right weight,
 and no less than the window over this number, so that a plot shows it."""
@@ -123,8 +126,10 @@ def _extent(model: Poles) -> float:
     else:
         places, weights = np.abs(model.poles), np.linalg.norm(residues, axis=(1, 2))
     order = np.argsort(np.abs(places))
-    last = min(int(np.searchsorted(np.cumsum(weights[order]), (1 - OUTSIDE) * weights.sum())), len(order) - 1)
-    return max(float(abs(places[order][last])), np.pi / model.beta if model.beta else 0.0)
+    ranks = np.searchsorted(np.cumsum(weights[order]), np.array([1 - OUTSIDE, BULK]) * weights.sum())
+    whole, bulk = np.abs(places[order][np.minimum(ranks, len(order) - 1)])
+    extent = min(whole, TAILS * bulk) if model.kind == "continuous" else whole
+    return max(float(extent), np.pi / model.beta if model.beta else 0.0)
 
 
 def _real_poles(model: Poles, mesh: ImaginaryMesh) -> tuple[Array, Array]:

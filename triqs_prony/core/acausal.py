@@ -18,7 +18,7 @@ from .options import FitOptions
 from .outcome import Outcome, matrices_of, misfit_of
 from .problem import Problem
 from .refine import PoleFit
-from .survey import MOST_RAISES, raise_noise, without_needless_constant, without_zero
+from .survey import MOST_RAISES, raise_noise, without_needless_constant
 from .widths import EXCLUDED, Widths
 
 NOISE_PASSES = 3
@@ -77,12 +77,12 @@ def fit_general(data: Data, options: FitOptions, moments: Array) -> Outcome:
 
 def _fit_halves(problems: list[Problem], options: FitOptions, moments: Array) -> tuple[PoleFit, str, str]:
     known = moments if len(moments) else None
-    upper = replace(without_zero(problems[0]), hermitian=False, moments=known)
+    upper = replace(problems[0].without_zero(), hermitian=False, moments=known)
     discrete = None
     if options.kind != "continuous":
         whole = upper
         if len(problems) > 1:
-            lower = without_zero(problems[1])
+            lower = problems[1].without_zero()
             joined = zip((upper.z, upper.weights, upper.values), (-lower.z, lower.weights, lower.values.conj()), strict=True)
             whole = Problem(*(np.concatenate(pair) for pair in joined), False, upper.boson, upper.constant, known)
         discrete = _significant(whole, lambda poles: np.sort(poles.real), options.n_poles)

@@ -38,27 +38,35 @@ def _fit_surveyed(found: Survey, options: FitOptions, moments: Array) -> tuple[O
     problem = replace(found.problem, moments=known)
     widths = None if options.kind == "discrete" else trace_widths(found.fit, components)
     kind, reason = _kind(found, widths) if options.kind == "auto" else (options.kind, "as requested")
+    weak = doubts.signal_of(found.fit, components.size) < doubts.WEAK_SIGNAL
+
+    def discrete() -> Solved:
+        start = found.fit if options.n_poles or len(moments) else found.factors
+        return fit_discrete(replace(found.problem, moments=known), start, components, options.n_poles)
+
     fit: Solved | None
     if kind == "discrete" or not (len(found.fit.poles) or options.n_poles):
-        fit = fit_discrete(problem, components, found.fit, options.n_poles)
+        fit = discrete()
     else:
         fit = fit_lorentzians(problem, components, found.fit, options.n_poles)
         if fit is None or (options.n_poles and misfit_of(fit) > 1):
             measurement = with_smooth_precision(measurement)
             problem = replace(measurement.problem(constant=problem.constant), moments=known)
-            smooth = fit_smooth(problem, components, found.fit, widths, options.n_poles)
+            smooth = fit_smooth(problem, components, found.fit, None if weak else widths, options.n_poles)
             fit = smooth if fit is None or smooth.chi2 < fit.chi2 else fit
-        if options.kind == "auto" and misfit_of(fit) > doubts.MISFIT and not doubts.is_negligible(fit):
-            sharper = fit_discrete(replace(found.problem, moments=known), components, found.fit, options.n_poles)
-            if misfit_of(sharper) < doubts.MISFIT:
+        may_be_sharp = options.kind == "auto" and widths is not None and widths.evidence() > doubts.QUADRATURE
+        if may_be_sharp and misfit_of(fit) > doubts.MISFIT and not doubts.is_negligible(fit):
+            sharper = discrete()
+            if misfit_of(sharper) < doubts.MISFIT or doubts.is_negligible(sharper):
                 fit, measurement = sharper, found.measurement
-                kind, reason = "discrete", "real poles reach the noise, and no smooth spectrum does"
+                kind, reason = "discrete", "real poles fit, and no smooth spectrum does"
     misfit = misfit_of(fit)
     if misfit > doubts.MISFIT and doubts.is_negligible(fit) and not measurement.noise_is_given:
         raised = raise_noise(measurement, fit.problem, fit.residual).noise
         source = f"{measurement.noise.source}; raised to the precision of the model"
         measurement, misfit = measurement.with_noise(replace(raised, source=source)), 0.0
     noise = measurement.noise
+    unexplained = 0 if measurement.is_symmetric else measurement.asymmetry
     residues, constant = matrices_of(fit, components)
     outcome = Outcome(
         kind,
@@ -66,10 +74,10 @@ def _fit_surveyed(found: Survey, options: FitOptions, moments: Array) -> tuple[O
         fit.poles,
         residues,
         constant,
-        fit.pole_errors if len(fit.poles) else np.zeros(0),
+        fit.pole_errors * (max(misfit_of(fit) / doubts.MISFIT, 1) if kind == "discrete" else 1),
         1j * noise.w,
-        noise.total,
-        np.sqrt(2) / noise.weights,
+        np.maximum(noise.total, unexplained),
+        np.maximum(np.sqrt(2) / noise.weights, unexplained),
         noise.source,
         misfit,
         has_static=bool(noise.w[0] == 0 and fit.problem.z[0] != 0),
@@ -81,11 +89,13 @@ def _kind(found: Survey, widths: Widths | None) -> tuple[str, str]:
     components = found.measurement.components
     if not len(found.fit.poles):
         return "discrete", "no pole rises above the noise"
+    if doubts.signal_of(found.fit, components.size) < doubts.WEAK_SIGNAL:
+        return "continuous", "the data are too noisy to show poles without width"
     if widths is not None and widths.is_discrete:
         open_widths = np.count_nonzero(~widths.sharp)
         remark = f"; {open_widths} of {len(widths.poles)} could hide a narrow cluster" if open_widths else ""
         return "discrete", f"the data exclude broadened poles by {widths.evidence():.2g} standard deviations{remark}"
-    if components.size > 1 and has_sharp_vectors(found.fit, components):
+    if components.size > 1 and has_sharp_vectors(found):
         return "discrete", "residues of low rank show poles without width"
     if widths is not None and widths.sharp.any():
         places = " and ".join(f"{pole:.3g}" for pole in widths.poles[widths.sharp])

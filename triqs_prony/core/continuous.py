@@ -16,11 +16,13 @@ from .mixture import REACH, Mixture, Peaks, dictionary, fit_mixture, needles
 from .noise import ROUND_OFF, round_off
 from .problem import CERTAIN, Problem
 from .refine import PoleFit
-from .survey import without_zero
 from .widths import Widths
 
 SMOOTH_PRECISION = 1e-9
 """The relative error to which a mixture of peaks and its poles follow exact data."""
+
+DETERMINED = 0.1
+"""Lorentzians are believed if the data place each within this share of its width; noisy data fit any shape."""
 
 SLACK, SLACK_SHARE = 4.0, 0.15
 """Turning the mixture into poles may cost this chi^2, plus this share of the mixture's own."""
@@ -34,15 +36,15 @@ def fit_lorentzians(problem: Problem, components: Components, free: PoleFit, ord
 
     A damped pole has twice the parameters of a real one, so with half as many it would explain nothing.
     """
-    dynamic = replace(without_zero(problem), hermitian=False, moments=None)
+    dynamic = replace(problem.without_zero(), hermitian=False, moments=None)
     top = order or (len(free.poles) - 1) // 2
     if order:
         check_order(dynamic, order, real=False)
     rungs = climb(dynamic, lambda poles: below_axis(poles, problem.lowest), top, exhaust=bool(order), allowed=is_below_axis)
     for rung in rungs[order or 1 :]:
         if order or reaches_noise(rung):
-            fit = causal_fit(without_zero(problem), components, below_axis(rung.refined().poles, problem.lowest))
-            if order or reaches_noise(fit):
+            fit = causal_fit(problem.without_zero(), components, below_axis(rung.refined().poles, problem.lowest))
+            if order or (reaches_noise(fit) and np.all(fit.pole_errors < -DETERMINED * fit.poles.imag)):
                 return fit
     return None
 
@@ -63,7 +65,7 @@ def fit_smooth(
     bound = REACH * np.abs(problem.values - free.constant).max() * (1 if problem.boson else problem.energy)
     weight = min(float(traces[near].sum() or traces.sum() or bound), bound)
     sharp = _sharp_candidates(widths, order)
-    dynamic = without_zero(problem)
+    dynamic = problem.without_zero()
     peaks = dictionary(problem, free.poles)
     mixture = fit_mixture(dynamic, components, weight, peaks, sharp)
     if mixture.chi2 > MISFIT**2 * max(mixture.residual.size, free.chi2) and _is_coarse(mixture):
@@ -107,7 +109,7 @@ def _sharp_candidates(widths: Widths | None, order: int | None) -> Peaks:
 
 def _predicts_zero(problem: Problem, components: Components, mixture: Mixture) -> bool:
     """Whether a mixture fitted without z = 0 agrees with the value there, if each peak is uncertain by its own weight."""
-    zero, rest = replace(problem.at(problem.z == 0), moments=None), without_zero(problem)
+    zero, rest = replace(problem.at(problem.z == 0), moments=None), problem.without_zero()
     kernel, at_zero = mixture.peaks.kernel(rest), mixture.peaks.kernel(zero)[0]
     if problem.constant:
         at_zero = at_zero - zero.weights[0] * rest.constant_in(kernel)

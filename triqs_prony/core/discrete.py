@@ -9,23 +9,28 @@ from .positive import best_causal_fit, is_positive, positive_poles
 from .problem import Problem
 from .ranks import lowest_ranks
 from .refine import PoleFit
-from .survey import without_zero
 
 
-def fit_discrete(problem: Problem, components: Components, free: PoleFit, order: int | None) -> FactorFit:
-    """The causal fit that starts from the ``free`` poles, or the one with at most ``order`` poles."""
-    dynamic = without_zero(problem)
+def fit_discrete(problem: Problem, known: FactorFit | PoleFit, components: Components, order: int | None) -> FactorFit:
+    """The causal fit, from one that is ``known`` without moments and z = 0; or the one with at most ``order`` poles."""
+    dynamic = problem.without_zero()
     if order is not None:
-        free = of_order(dynamic, order)
-    elif dynamic.moments is not None:
-        free = PoleFit(dynamic, free.poles).refined()
-    if components.size == 1 and not is_positive(free):
-        free = positive_poles(best_causal_fit(dynamic, free.poles), order)
-    fit = lowest_ranks(free, components, keep_poles=order is not None)
+        fit = causal_factors(of_order(dynamic, order), components, order)
+    elif isinstance(known, FactorFit):
+        fit = known
+    else:
+        fit = causal_factors(PoleFit(dynamic, known.poles).refined(), components, None)
     if len(dynamic.z) == len(problem.z):
         return fit
     complete = replace(fit, problem=problem).refined()
     return fit if improves(fit, complete) else complete
+
+
+def causal_factors(free: PoleFit, components: Components, order: int | None) -> FactorFit:
+    """Positive semidefinite residues of low rank, near ``free`` ones of any sign."""
+    if components.size == 1 and not is_positive(free):
+        free = positive_poles(best_causal_fit(free.problem, free.poles), order)
+    return lowest_ranks(free, components, keep_poles=order is not None)
 
 
 def of_order(problem: Problem, order: int) -> PoleFit:

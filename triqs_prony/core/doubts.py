@@ -2,11 +2,14 @@
 
 import numpy as np
 
+from .factors import FactorFit
 from .ladder import MAX_POLES
 from .measurement import Measurement
 from .options import FitOptions
 from .outcome import Solved, misfit_of
+from .refine import PoleFit
 from .survey import Survey
+from .widths import Widths
 
 MISFIT = 2.0
 """A residual this many times the noise is more than an error of the noise estimate."""
@@ -16,6 +19,12 @@ NEGLIGIBLE = 1e-5
 
 ACAUSAL = 0.02
 """Smooth errors of solvers stay below this share of the signal; a larger residual is a property of the function."""
+
+QUADRATURE = 8.0
+"""Real poles fitted to a continuum exclude broadening by fewer standard deviations than this, 49 times in 50."""
+
+UNRESOLVED = 0.05
+"""A share of the weight that shows in a plot."""
 
 WEAK_SIGNAL = 100.0
 """With a total signal of fewer standard deviations, the data hold three or four numbers per orbital at most."""
@@ -62,18 +71,38 @@ def of_fit(fit: Solved, options: FitOptions, has_moments: bool) -> list[str]:
         messages.append(f"the model misses the data by {misfit:.3g} times their noise: {causes}")
     if fit.freedom <= 0:
         messages.append("the model has as many parameters as there are data, so nothing checks it: use more frequencies")
-    if len(fit.poles) >= MAX_POLES and not options.n_poles and not is_negligible(fit):
+    if isinstance(fit, PoleFit) and len(fit.poles) >= MAX_POLES and not options.n_poles:
         messages.append(f"the limit of {MAX_POLES} poles was reached")
     if options.n_poles and len(fit.poles) < options.n_poles:
         messages.append(f"the data support only {len(fit.poles)} causal poles, not n_poles={options.n_poles}")
     return messages
 
 
+def of_resolution(fit: FactorFit | PoleFit) -> list[str]:
+    """The doubt that real poles stand for something else than poles."""
+    if not len(fit.poles):
+        return []
+    widths = Widths.of(fit)
+    if widths.evidence() < QUADRATURE:
+        return [
+            "the data do not show poles without width: these real poles fit, but so would a continuum, "
+            "so their positions and weights are no spectrum (see kind='continuous')"
+        ]
+    if (share := widths.share(~widths.located & ~widths.sharp)) > UNRESOLVED:
+        return [f"poles with {share:.0%} of the weight are not resolved: each may stand for a cluster of poles or a band"]
+    return []
+
+
+def signal_of(fit: Solved, size: int) -> float:
+    """The frequency dependence of a fit, per orbital and in standard deviations."""
+    problem = fit.problem
+    squares = np.sum(np.abs(problem.without_constant(problem.target - fit.residual)) ** 2, axis=1)
+    return float(np.sqrt(problem.per_point(squares).sum() / size))
+
+
 def of_signal(fit: Solved, size: int) -> list[str]:
     """The doubt that the data hold too little to speak of a spectrum."""
-    dynamic = fit.problem.without_constant(fit.problem.target - fit.residual)[-len(fit.problem.z) * (1 + fit.problem.hermitian) :]
-    signal = float(np.linalg.norm(dynamic) / np.sqrt(size))
-    if signal >= WEAK_SIGNAL:
+    if (signal := signal_of(fit, size)) >= WEAK_SIGNAL:
         return []
     return [
         f"the data are too noisy to show a spectrum: their frequency dependence is {signal:.2g} standard deviations "
@@ -94,7 +123,8 @@ def of_causal_data(original: Measurement, found: Survey, fit: Solved) -> list[st
             f"no causal function fits these data: the best one misses them by {min(share, 1):.0%} of their size; "
             "for an anomalous function or a lone off-diagonal element pass causal=False"
         )
-    return messages or of_signal(fit, original.components.size)
+    messages = messages or of_signal(fit, original.components.size)
+    return messages or (of_resolution(fit) if isinstance(fit, FactorFit) and misfit_of(fit) <= MISFIT else [])
 
 
 def _beyond_scatter(original: Measurement, found: Survey) -> bool:

@@ -16,8 +16,9 @@ from .components import Components
 from .marquardt import solve_upper, triangular_factor
 
 COOLING = 100.0
-"""The factor by which alpha falls from one minimum to the next, while each takes fewer than `EASY_STEPS`."""
-EASY_STEPS, GENTLE_COOLING = 12, 10.0
+"""The factor by which alpha falls from one minimum to the next. It shrinks to its square root, down to the
+gentlest, whenever a minimum takes more than a few steps."""
+EASY_STEPS, GENTLEST_COOLING = 12, 2.5
 
 WORK = 7e11
 """Floating-point operations that the cooling may spend, which bounds the time of the largest blocks."""
@@ -31,8 +32,8 @@ CAUTION = 4.0
 LEAST_DIVERGENCE = 0.03
 """Per unit of weight. A smaller divergence means that alpha is still too large for the data to have spoken."""
 
-NEWTON_STEPS = 50
-"""From the previous alpha a few steps do; more mean that no smooth spectrum fits better, so cooling ends."""
+NEWTON_STEPS = 25
+"""From the previous alpha a few steps do; after this many, a gentler cooling is quicker."""
 
 ROUGH, FINE = 0.3, 0.05
 """Newton stops when it has this share of the cost left to gain: on the way, and at the last alpha."""
@@ -63,16 +64,23 @@ def maximum_entropy(kernel: Array, target: Array, log_default: Array, components
     alpha = max(float(np.sum(target**2)), 1.0) / state.mass
     rows, count = target.shape
     step_work = (rows * count) ** 3 / 3 + len(log_default) * count**2 * (rows**2 + 6 * count)
-    last, budget = False, int(np.clip(WORK / step_work, EASY_STEPS, MOST_STEPS))
+    budget = int(np.clip(WORK / step_work, NEWTON_STEPS, MOST_STEPS))
+    state, measurements, _ = dual.solve(state, alpha, ROUGH, NEWTON_STEPS)
+    cooling = COOLING
     while True:
-        allowed = min(NEWTON_STEPS, budget)
-        state, measurements, steps = dual.solve(state, alpha, FINE if last else ROUGH, allowed)
-        budget -= steps
-        if last or steps == allowed:
-            return state.weights
         best = CAUTION * max(measurements, 1) / (2 * max(dual.divergence(state), LEAST_DIVERGENCE * state.mass))
-        cooler = alpha / (COOLING if steps < EASY_STEPS else GENTLE_COOLING)
-        alpha, last = min(max(best, cooler), alpha), best > cooler
+        last, cooler = best > alpha / cooling, min(max(best, alpha / cooling), alpha)
+        allowed = min(NEWTON_STEPS, budget)
+        trial, found, steps = dual.solve(state, cooler, FINE if last else ROUGH, allowed)
+        budget -= steps
+        if steps < allowed and last:
+            return trial.weights
+        if budget == 0 or (steps == allowed and alpha / cooler < GENTLEST_COOLING**2):
+            return trial.weights
+        if steps < allowed:
+            state, measurements, alpha = trial, found, cooler
+        if steps >= EASY_STEPS:
+            cooling = max(np.sqrt(cooling), GENTLEST_COOLING)
 
 
 @dataclass(frozen=True)

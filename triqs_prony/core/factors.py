@@ -15,6 +15,9 @@ from .prony import FARTHEST_POLE
 MAX_STEPS = 200
 """Weakly determined poles sit in long curved valleys, which take a hundred steps to follow."""
 
+CORRECTIONS = 4
+"""Each correction squares the distance from the valley's floor, so four span the range of double precision."""
+
 WORK = 2e11
 """Floating-point operations that one refinement may spend, which bounds the time of the largest blocks."""
 
@@ -126,7 +129,7 @@ class FactorFit:
             return self
         parameters = len(self.poles) + self.vectors.size * (2 - self.components.real)
         steps = int(np.clip(WORK / (4 * parameters**3 + 2 * LARGEST_JACOBIAN * parameters), 2, max_steps))
-        return minimize(self, FactorFit.moved, max_steps=steps, relative_gain=RELATIVE_GAIN)
+        return minimize(self, FactorFit.moved, max_steps=steps, relative_gain=RELATIVE_GAIN, corrections=CORRECTIONS)
 
     @cached_property
     def posterior(self) -> Array:

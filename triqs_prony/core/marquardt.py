@@ -38,12 +38,17 @@ class Point(Protocol):
 P = TypeVar("P", bound=Point)
 
 
-def minimize(point: P, move: Callable[[P, Array], P], *, max_steps: int, relative_gain: float) -> P:
-    """Descend from ``point`` by ``move(point, step)`` until the gain in chi^2 is negligible, in itself or as a share."""
-    damping = FIRST_DAMPING
-    for _ in range(max_steps):
-        jacobian, residual = point.linearized()
-        triangle = triangular_factor(np.column_stack([jacobian, residual]))
+def minimize(
+    point: P, move: Callable[[P, Array], P], *, max_steps: int, relative_gain: float, corrections: int = 0
+) -> P:
+    """Descend from ``point`` by ``move(point, step)`` until the gain in chi^2 is negligible, in itself or as a share.
+
+    A step along a narrow curved valley ends on its wall. Up to ``corrections`` further steps may bring it
+    back down before it is judged, which allows far longer steps. They count towards ``max_steps``.
+    """
+    damping, steps = FIRST_DAMPING, 0
+    while steps < max_steps:
+        triangle, steps = _triangle(point), steps + 1
         negligible = NEGLIGIBLE_GAIN + relative_gain * point.chi2
         growth = 4.0
         while True:
@@ -53,13 +58,24 @@ def minimize(point: P, move: Callable[[P, Array], P], *, max_steps: int, relativ
             if not expected > negligible or damping > STALLED_DAMPING:
                 return point
             trial = move(point, step)
+            for _ in range(corrections):
+                if point.chi2 - trial.chi2 > expected / 2 or steps >= max_steps or not np.isfinite(trial.chi2):
+                    break
+                wall, steps = trial, steps + 1
+                trial = move(wall, _damped_step(_triangle(wall), max(damping * point.chi2, FIRST_DAMPING * wall.chi2)))
+                if not trial.chi2 < max(wall.chi2 / 4, point.chi2):
+                    break
             gain = point.chi2 - trial.chi2
             if gain > 0:
                 break
             damping, growth = damping * growth, growth * 2
-        damping *= max(0.2, 1 - (2 * gain / expected - 1) ** 3)
+        damping *= max(0.2, 1 - (2 * min(gain / expected, 1) - 1) ** 3)
         point = trial
     return point
+
+
+def _triangle(point: Point) -> Array:
+    return triangular_factor(np.column_stack(point.linearized()))
 
 
 def triangular_factor(matrix: Array) -> Array:

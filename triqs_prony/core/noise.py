@@ -11,7 +11,7 @@ from .compression import compress
 from .problem import Problem
 from .ridge import Ridge
 
-ROUND_OFF = 8 * EPSILON
+ROUND_OFF = 12 * EPSILON
 """The relative error that computing, compressing and fitting a value leave in it."""
 
 FIT_PRECISION = 3e-13
@@ -82,22 +82,30 @@ class Noise:
 
 
 def round_off(w: Array, values: Array) -> Array:
-    """The error of exact data ``(n, C)``. A value that is small by cancellation has that of its terms."""
+    """The error of exact data ``(n, C)``.
+
+    A value that is small by cancellation has the error of its terms. The round-off of a frequency moves
+    all components together, so it is not shared out among them.
+    """
     order = np.argsort(-np.abs(w), kind="stable")
-    sizes = np.linalg.norm(values, axis=1) / np.sqrt(values.shape[1])
+    sizes = np.linalg.norm(values, axis=1)
     sizes[order] = np.maximum.accumulate(sizes[order])
     return ROUND_OFF * np.maximum(sizes, EPSILON * sizes.max())
 
 
 def estimate_noise(w: Array, values: Array, boson: bool) -> Noise:
     """The noise of components ``(n, C)`` with real residues, at ascending frequencies w >= 0."""
-    start = int(w[0] == 0)
+    if w[0] == 0:
+        # A static term leaves nothing to compare this point with, so it gets the relative noise of its neighbour.
+        rest, floor = estimate_noise(w[1:], values[1:], boson), round_off(w, values)
+        white, smooth = (np.r_[part[0] * floor[0] / floor[1], part] for part in (rest.white, rest.smooth))
+        return Noise(w, white, smooth, rest.source)
     floor = round_off(w, values)
-    differences = roughness.scatter(np.log(w[start:]), values[start:])
+    differences = roughness.scatter(np.log(w), values)
     junction = roughness.tail_start(differences)
     if junction is not None and junction >= FEWEST_MEASURED:
-        head = slice(start + junction)
-        white = _white_noise(w[head], values[head], differences[:junction], floor[head], boson)
+        head = slice(junction)
+        white = _white_noise(w[head], values[head], differences[head], floor[head], boson)
         if white[-1] > TAIL_CONTRAST * differences[junction:].max():
             # The tail was fitted to the last measured points, and is no better than they are.
             smooth = np.r_[np.zeros(len(white)), np.full(len(w) - len(white), white[-1])]
@@ -139,21 +147,19 @@ def _flexible_residual(w: Array, values: Array, level: Array) -> tuple[Array, Ar
     smaller = compress(1j * w, weights, max(1 / max(np.linalg.norm(weighted), 1), EPSILON))
     problem = Problem(smaller.z, smaller.weights, smaller.project(weighted) / smaller.weights[:, None])
     grid = real_grid(problem.lowest, GRID_REACH * problem.highest, GRID_STEP)
-    # A pole at p has a weight of at most about |p G(i|p|)|. Bosonic kernels span the same functions,
-    # apart from the value at w = 0, which is left free.
+    # A pole at p has a weight of at most about |p G(i|p|)|. Bosonic kernels span the same functions.
     reach = np.hypot(grid, problem.lowest)
-    sizes = maximum_filter1d(np.linalg.norm(values, axis=1), 3) / np.sqrt(values.shape[1])
-    sizes = np.minimum.accumulate(sizes[int(w[0] == 0) :])
-    kernel = reach * np.interp(reach, w[w > 0], sizes) / (np.where(w[0] == smaller.z, 1j, smaller.z)[:, None] - grid)
-    static = np.abs(values).max() * (smaller.z == 0)
-    columns = problem.rows(np.column_stack([kernel, np.full(len(kernel), sizes[0]), static]))
+    sizes = np.minimum.accumulate(maximum_filter1d(np.linalg.norm(values, axis=1), 3)) / np.sqrt(values.shape[1])
+    sizes = np.maximum(sizes, EPSILON * np.abs(values).max())
+    kernel = reach * np.interp(reach, w, sizes) / (smaller.z[:, None] - grid)
+    columns = problem.rows(np.column_stack([kernel, np.full(len(kernel), sizes[0])]))
     ridge = Ridge.of(columns, problem.target)
     half = len(smaller.z)
     used = ridge.shares > EPSILON
     modes = smaller.expand(ridge.left[:half, used] + 1j * ridge.left[half:, used])
     residual = weighted - modes @ (ridge.shares[:, None] * ridge.projections)[used]
     leverage = (modes.real**2 + modes.imag**2) @ ridge.shares[used] / 2
-    return residual / weights[:, None], np.clip(1 - leverage, 0, 1) * (w > 0)
+    return residual / weights[:, None], np.clip(1 - leverage, 0, 1)
 
 
 def _imbalance(standardised: Array, freedom: float) -> float:

@@ -142,6 +142,10 @@ class Problem:
         """The problem on some of the points."""
         return replace(self, z=self.z[kept], weights=self.weights[kept], values=self.values[kept])
 
+    def without_zero(self) -> "Problem":
+        """The problem without the point z = 0, where bosons may have a static term."""
+        return self.at(self.z != 0) if self.boson else self
+
     @cached_property
     def _moment_weights(self) -> Array:
         assert self.moments is not None

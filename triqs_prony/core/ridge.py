@@ -33,8 +33,11 @@ class Ridge:
     cost: float
 
     @classmethod
-    def of(cls, kernel: Array, target: Array, rows: int | None = None) -> "Ridge":
-        """If kernel and target are the triangular factor of a taller system, ``rows`` is its height."""
+    def of(cls, kernel: Array, target: Array, rows: int | None = None, largest: float = np.inf) -> "Ridge":
+        """If kernel and target are the triangular factor of a taller system, ``rows`` is its height.
+
+        The prior is at most ``largest``.
+        """
         rows = rows or len(kernel)
         left, singular, right = np.linalg.svd(kernel)
         singular = np.pad(singular, (0, max(kernel.shape) - len(singular)))
@@ -42,8 +45,9 @@ class Ridge:
         squares = np.mean(projections[:, projections.any(axis=0) | ~projections.any()] ** 2, axis=1)
         ratios = singular[0] * np.geomspace(EPSILON, 1, TRIALS)
         spreads = singular[: len(kernel)] ** 2 + ratios[:, None] ** 2
-        variances = np.maximum(np.sum(squares / spreads, axis=1) / rows, np.finfo(float).tiny)
-        costs = np.log(variances) + (np.log(spreads).sum(axis=1) + 2 * (rows - len(kernel)) * np.log(ratios)) / rows
+        observed = np.sum(squares / spreads, axis=1) / rows
+        variances = np.clip(observed, np.finfo(float).tiny, largest**2)
+        costs = observed / variances + np.log(variances) + (np.log(spreads).sum(axis=1) + 2 * (rows - len(kernel)) * np.log(ratios)) / rows
         best = np.argmin(costs)
         return cls(left, singular, right, projections, ratios[best], np.sqrt(variances[best]), costs[best])
 

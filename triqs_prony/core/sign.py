@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from .doubts import WEAK_SIGNAL
 from .ladder import threshold
 from .measurement import Measurement
 from .positive import best_causal_fit
-from .survey import without_zero
 
 OPPOSITE = 0.01
 """The sign is wrong if flipping it leaves less than this share of the best causal fit's excess chi^2."""
@@ -23,7 +23,9 @@ def has_opposite_sign(measurement: Measurement, constant: bool) -> bool:
         plausible = np.sum(weights * trace.imag * np.abs(trace.imag)) <= 0
     if plausible:
         return False
-    problem = without_zero(measurement.problem(constant=constant))
+    problem = measurement.problem(constant=constant).without_zero()
     direction = measurement.components.trace[:, None]
     same, opposite = (best_causal_fit(problem.along(sign * direction), np.zeros(0), rounds=1) for sign in (1, -1))
-    return opposite.chi2 - threshold(opposite.freedom) < OPPOSITE * same.chi2 and same.chi2 > 4 * threshold(same.freedom)
+    # For fermions this verdict is an error, which hopeless data must not earn by chance.
+    certain = same.chi2 > (threshold(same.freedom) if measurement.boson else WEAK_SIGNAL**2)
+    return certain and opposite.chi2 - threshold(opposite.freedom) < OPPOSITE * same.chi2

@@ -1,10 +1,13 @@
 """A first look at causal data: real poles of any sign, and a noise level that a causal function can reach."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Array
+from .discrete import causal_factors
+from .factors import FactorFit
 from .ladder import choose, climb, highest_order, improves, on_real_axis, reaches_noise
 from .measurement import Measurement
 from .positive import GridFit, best_causal_fit
@@ -17,8 +20,8 @@ MOST_RAISES = 4
 SMOOTH_RANGE = 0.7
 """The range in log w over which an error that a fit cannot follow is taken to keep its size."""
 
-HIDDEN_SHARE = 2.0
-"""A fit absorbs part of a smooth error beyond its leverage, so the variance is this multiple of what shows."""
+SHARED_BY = 5.0
+"""Compressed points per e-fold of frequency. A smooth error is common to them, and they count as one."""
 
 
 @dataclass(frozen=True)
@@ -33,13 +36,18 @@ class Survey:
     fit: PoleFit
     raised: bool
 
+    @cached_property
+    def factors(self) -> FactorFit:
+        """The causal fit that starts from these poles."""
+        return causal_factors(self.fit, self.measurement.components, None)
+
 
 def survey(measurement: Measurement, constant: bool | None, causal: bool) -> Survey:
     """Fit real poles. If no causal function reaches the estimated noise, the errors are smooth: raise the noise."""
     raises = 0
     while True:
         problem = measurement.problem(constant=constant is not False)
-        fit = real_poles(without_zero(problem))
+        fit = real_poles(problem.without_zero())
         if measurement.noise_is_given or raises == MOST_RAISES:
             break
         floor: PoleFit | GridFit = fit
@@ -58,13 +66,10 @@ def real_poles(problem: Problem) -> PoleFit:
     return choose(climb(problem, on_real_axis, highest_order(problem, real=True)))
 
 
-def without_zero(problem: Problem) -> Problem:
-    """The problem without the point z = 0."""
-    return problem.at(problem.z != 0) if problem.boson else problem
-
-
 def without_needless_constant(fit: PoleFit) -> PoleFit:
     """The fit without its constant, unless the data ask for one."""
+    if np.any(np.abs(fit.poles) > fit.problem.highest):
+        return fit  # such a pole would only take the constant's place
     bare = PoleFit(replace(fit.problem, constant=False), fit.poles, fit.allowed)
     bare = bare.refined() if improves(fit, bare) and not fit.constant_is_certain() else bare
     return fit if improves(fit, bare) else bare.refined()
@@ -77,7 +82,7 @@ def raise_noise(measurement: Measurement, problem: Problem, residual: Array, lev
     x = np.log(np.maximum(np.abs(problem.z), problem.lowest))
     window = np.exp(-(((x[:, None] - x) / SMOOTH_RANGE) ** 2) / 2)
     ratios = window @ squares / np.maximum(window @ freedom, np.finfo(float).eps)
-    factors = np.sqrt(np.maximum(ratios + (HIDDEN_SHARE - 1) * np.maximum(ratios - 1, 0), 1))
+    factors = np.sqrt(1 + SHARED_BY * np.maximum(ratios - 1, 0))
     order = np.argsort(x)
     positions = np.log(np.maximum(measurement.noise.w, problem.lowest))
     factors = np.exp(np.interp(positions, x[order], np.log(factors[order])))

@@ -12,10 +12,9 @@ import numpy as np
 from ..arrays import EPSILON, Array
 from .components import Components
 from .factors import FactorFit
-from .ladder import reaches_noise
-from .ranks import count_terms, lowest_ranks
+from .ranks import count_terms
 from .refine import PoleFit
-from .survey import real_poles
+from .survey import Survey, real_poles
 
 EXCLUDED = 30.0
 """Standard deviations by which broadening must miss the data. Fits to continua reach 3 as a rule and 20 at most."""
@@ -23,8 +22,8 @@ EXCLUDED = 30.0
 SHARP = 0.05
 """A pole is sharp if its width is below this share of the distance to its neighbour. In a continuum the share is above 0.1."""
 
-COMB = 3
-"""This many sharp poles make a discrete spectrum; one or two may be a Mott pole or bound states beside bands."""
+FAINT = 0.01
+"""Unresolved poles with less than this share of the weight do not make a spectrum continuous."""
 
 LOCATED = 0.03
 """A pole is located if its error is below this share of the distance to its neighbour."""
@@ -69,14 +68,30 @@ class Widths:
 
     @property
     def is_discrete(self) -> bool:
-        """Whether the poles are poles, as opposed to a continuum with at most two poles beside it."""
+        """Whether the poles are poles, as opposed to a continuum with a few sharp poles beside it."""
         sharp = self.sharp
-        if sharp.all() or sharp.sum() >= COMB or self.evidence(~sharp) > EXCLUDED:
+        if self.share(~sharp) < FAINT or self.evidence(~sharp) > EXCLUDED or not self._could_accompany_bands:
             return True
         # In a Mott self-energy one pole in the gap outweighs the bands, which noisy data show as a pole each.
-        mott = sharp.sum() == 1 and not (sharp[np.argmin(self.poles)] or sharp[np.argmax(self.poles)])
-        mott = mott and self.weights[sharp].sum() > 2 * self.weights[~sharp].sum() and self.evidence(~sharp) < EXCLUDED / 2
-        return self.evidence() > EXCLUDED and bool(np.all(self.errors < LOCATED * self.spacings)) and not mott
+        inner = self.poles.min() < self.poles[np.argmax(sharp)] < self.poles.max()
+        mott = sharp.sum() == 1 and inner and self.share(sharp) > 2 / 3 and self.evidence(~sharp) < EXCLUDED / 2
+        return self.evidence() > EXCLUDED and bool(self.located.all()) and not mott
+
+    @property
+    def located(self) -> Array:
+        """Which poles ``(K,)`` are told apart from their neighbours."""
+        return self.errors < LOCATED * self.spacings
+
+    def share(self, among: Array) -> float:
+        """The share of the weight that these poles have."""
+        return float(self.weights[among].sum() / max(self.weights.sum(), np.finfo(float).tiny))
+
+    @property
+    def _could_accompany_bands(self) -> bool:
+        """A continuum can have one pole in a gap around zero, or a bound state beyond each end."""
+        order = np.argsort(self.poles)
+        places, above = np.flatnonzero(self.sharp[order]), np.searchsorted(self.poles[order], 0)
+        return set(places) <= {0, len(order) - 1} or (len(places) == 1 and places[0] in (above - 1, above))
 
 
 def trace_widths(fit: PoleFit, components: Components) -> Widths | None:
@@ -85,13 +100,14 @@ def trace_widths(fit: PoleFit, components: Components) -> Widths | None:
     return Widths.of(scalar) if len(scalar.poles) else None
 
 
-def has_sharp_vectors(fit: PoleFit, components: Components) -> bool:
+def has_sharp_vectors(found: Survey) -> bool:
     """Whether poles of low rank are sharp that the trace, which cannot see their vectors, does not resolve."""
-    terms, count = count_terms(fit, components), len(fit.poles)
-    if not 0 < terms <= count * min(LOW_RANK * components.size, MOST_TERMS):
+    components = found.measurement.components
+    terms, count = count_terms(found.fit, components), len(found.fit.poles)
+    if not 0 < terms <= count * min(LOW_RANK * components.size, MOST_TERMS) or not len(found.factors.poles):
         return False
-    factors = lowest_ranks(fit, components)
-    if not len(factors.poles) or not reaches_noise(factors):
-        return False
-    widths = Widths.of(factors)
-    return bool(np.average(np.log(widths.bounds / widths.spacings), weights=widths.weights) < np.log(2 * SHARP))
+    widths = Widths.of(found.factors)
+    # A fit that stops short of the noise shows that much less.
+    doubt = max(1.0, found.factors.chi2 / max(found.factors.freedom, 1)) ** 0.25
+    ratios = doubt * widths.bounds / widths.spacings
+    return bool(np.average(np.log(ratios), weights=widths.weights) < np.log(2 * SHARP))

@@ -91,7 +91,7 @@ def _find_poles(
     sequences = found.inner[1:], found.outer[1:]
     singular = [hankel.singular_values(sequence, most, real) for sequence in sequences]
     reference = max(singular[0][0], singular[1][0], float(np.linalg.norm(found.inner[0])))
-    degrees = [hankel.rank(values, noise, reference) for values in singular]
+    degrees = [hankel.rank(values, noise, reference, found.scatter) for values in singular]
     inside, inverses = (hankel.prony_roots(seq, most, degree, real) for seq, degree in zip(sequences, degrees, strict=True))
     if real:
         inside, inverses = on_real_axis(inside), on_real_axis(inverses)

@@ -20,11 +20,13 @@ USE_FIT_POLES = "; fit_poles needs no quadrature"
 class Coefficients:
     """``g_-k`` and ``g_k`` for k = 0, 1, ... as ``inner`` and ``outer (k, N * N)``, and the samples they come from.
 
+    ``scatter`` is the norm of a coefficient's error if each value has a relative error of 1.
     ``doubts`` say where the quadrature is less accurate than the noise.
     """
 
     inner: Array
     outer: Array
+    scatter: float
     samples: Sampler
     doubts: tuple[str, ...] = ()
 
@@ -46,7 +48,7 @@ def by_fft(sampler: FunctionSampler, a: float, b: float, last: int, noise: float
     doubts = []
     if (aliasing := radius ** (count - last)) > max(noise, EPSILON):
         doubts.append(f"{count} samples leave an aliasing error of up to {aliasing:.1g} for these a and b: raise n_samples")
-    return Coefficients(transform[-k] * shift, transform[k] / shift, samples, tuple(doubts))
+    return Coefficients(transform[-k] * shift, transform[k] / shift, float(np.linalg.norm(samples.values)) / count, samples, tuple(doubts))
 
 
 def by_matsubara_sum(sampler: MatsubaraSampler, a: float, b: float, last: int, noise: float, real: bool) -> Coefficients:
@@ -56,11 +58,13 @@ def by_matsubara_sum(sampler: MatsubaraSampler, a: float, b: float, last: int, n
         raise ValueError("the Matsubara sum needs consecutive frequencies that include n = 0" + USE_FIT_POLES)
     half, highest = indices.min() == 0, np.abs(sampler.points).max()
     sums = np.zeros((2, 2, last + 1, sampler.values[0].size), complex)
+    variance = 0.0
     for part in chunks(len(indices)):
         z, values = sampler.points[part], as_matrices(sampler.values[part])
         if half:
             z, values = np.r_[z, -z[z != 0]], np.concatenate([values, dagger(values[z != 0])])
         weighted = values.reshape(len(z), -1) * (2 * scale / sampler.beta / (scale**2 + z.imag**2))[:, None]
+        variance += np.vdot(weighted, weighted).real
         far = np.abs(z) > highest / 2
         for total, among in zip(sums, (~far, far), strict=True):
             total += _power_sums(to_circle(z[among], scale), weighted[among], last)
@@ -80,7 +84,7 @@ def by_matsubara_sum(sampler: MatsubaraSampler, a: float, b: float, last: int, n
             f"the mesh is too short for the Matsubara sum: its last octave still adds {truncation:.1g} of the result"
             + USE_FIT_POLES
         )
-    return Coefficients(inner, outer, sampler, tuple(doubts))
+    return Coefficients(inner, outer, np.sqrt(variance), sampler, tuple(doubts))
 
 
 def curve_radii(sampler: CurveSampler) -> tuple[float, float]:
@@ -95,7 +99,7 @@ def by_contour(sampler: CurveSampler, last: int) -> Coefficients:
     weighted = sampler.values.reshape(len(offsets), -1) * (sampler.steps / (2j * np.pi * offsets))[:, None]
     outermost, innermost = curve_radii(sampler)
     inner, outer = (np.vander(t, last + 1, increasing=True).T @ weighted for t in (offsets / outermost, innermost / offsets))
-    return Coefficients(inner, outer, sampler)
+    return Coefficients(inner, outer, float(np.linalg.norm(weighted)), sampler)
 
 
 def _power_sums(t: Array, weighted: Array, last: int) -> Array:

@@ -21,12 +21,15 @@ def singular_values(sequence: Array, most: int, real: bool) -> Array:
     return np.linalg.svd(hankel_matrix(sequence, most, most, real), compute_uv=False)
 
 
-def rank(singular: Array, noise: float, reference: float) -> int:
+def rank(singular: Array, noise: float, reference: float, scatter: float) -> int:
     """The smallest d with s_(d+1) / s_1 below the noise.
 
     A side without poles has nothing but noise in s_1, which shows against the ``reference`` size of the function.
+    Where few samples carry the quadrature's weight, noise alone can exceed the paper's threshold; the Frobenius
+    norm that it gives H, from the ``scatter`` of one coefficient, is then the threshold.
     """
-    return int(np.count_nonzero(singular >= noise * singular[0])) if singular[0] > noise * reference else 0
+    bar = noise * max(singular[0], len(singular) * scatter)
+    return int(np.count_nonzero(singular >= bar)) if singular[0] > noise * reference else 0
 
 
 def prony_roots(sequence: Array, most: int, degree: int, real: bool) -> Array:
