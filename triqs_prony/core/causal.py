@@ -23,6 +23,7 @@ def fit_causal(measurement: Measurement, options: FitOptions, moments: Array) ->
     found = survey(measurement, options.fit_constant, causal=True)
     outcome, fit, final = _fit_surveyed(found, options, moments)
     free_choice = not (measurement.noise_is_given or options.n_poles or len(moments)) and options.kind != "discrete"
+    free_choice = free_choice and not measurement.components.is_large
     if free_choice and outcome.misfit > doubts.MISFIT and not doubts.is_negligible(fit):
         # The survey checks the trace only; the other elements can have smooth errors of their own.
         found = survey(raise_noise(final, fit.problem, fit.residual), options.fit_constant, causal=True)

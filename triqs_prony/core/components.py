@@ -5,14 +5,23 @@ of scalar functions with real residues and common poles.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from ..arrays import EPSILON, Array
 
 STRUCTURE_ROUND_OFF = 16 * EPSILON
 """Elements, or differences of elements, below this share of the largest value are zero by construction."""
+
+LARGE = 50
+"""Components: a complex d shell with spin-orbit coupling has twice as many, a real f shell about half."""
+
+DENSE_UP_TO = 6
+"""For more orbitals, the change of basis is quicker as a sparse matrix."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +52,11 @@ class Components:
         return self.basis.shape[1]
 
     @property
+    def is_large(self) -> bool:
+        """Whether a continuous fit takes seconds, so that it is made once only, and with fewer peaks."""
+        return len(self.basis) > LARGE
+
+    @property
     def real(self) -> bool:
         """Whether the matrices are real and symmetric."""
         return not np.iscomplexobj(self.basis)
@@ -54,12 +68,20 @@ class Components:
 
     def split(self, matrices: Array) -> Array:
         """``(..., N, N)`` to ``(..., C)``."""
-        return matrices.reshape(*matrices.shape[:-2], self.size**2) @ self.basis.reshape(len(self.basis), -1).conj().T
+        return _product(matrices.reshape(*matrices.shape[:-2], self.size**2), self._maps[1])
 
     def join(self, components: Array) -> Array:
         """``(..., C)`` to ``(..., N, N)``."""
-        flat = components @ self.basis.reshape(len(self.basis), -1)
-        return flat.reshape(*components.shape[:-1], self.size, self.size)
+        return _product(components, self._maps[0]).reshape(*components.shape[:-1], self.size, self.size)
+
+    @cached_property
+    def _maps(self) -> tuple[Any, Any]:
+        flat = self.basis.reshape(len(self.basis), -1)
+        return (flat, flat.conj().T) if self.size <= DENSE_UP_TO else (csr_array(flat), csr_array(flat.conj().T))
+
+
+def _product(vectors: Array, matrix: Any) -> Array:
+    return (vectors.reshape(-1, matrix.shape[0]) @ matrix).reshape(*vectors.shape[:-1], matrix.shape[1])
 
 
 def coupled_groups(values: Array) -> list[Array]:

@@ -66,9 +66,9 @@ def fit_smooth(
     weight = min(float(traces[near].sum() or traces.sum() or bound), bound)
     sharp = _sharp_candidates(widths, order)
     dynamic = problem.without_zero()
-    peaks = dictionary(problem, free.poles)
+    peaks = dictionary(problem, free.poles, coarse=components.is_large)
     mixture = fit_mixture(dynamic, components, weight, peaks, sharp)
-    if mixture.chi2 > MISFIT**2 * max(mixture.residual.size, free.chi2) and _is_coarse(mixture):
+    if mixture.chi2 > MISFIT**2 * max(mixture.residual.size, free.chi2) and not components.is_large and _matters(mixture):
         peaks = peaks + needles(problem, free.poles[near])
         mixture = min(mixture, fit_mixture(dynamic, components, weight, peaks, sharp), key=lambda trial: trial.chi2)
     if len(dynamic.z) < len(problem.z) and _predicts_zero(problem, components, mixture):
@@ -91,7 +91,7 @@ def fit_smooth(
     return DampedFit(dynamic, np.r_[poles.poles, rest.poles], np.vstack([poles.coefficients, rest.coefficients]))
 
 
-def _is_coarse(mixture: Mixture) -> bool:
+def _matters(mixture: Mixture) -> bool:
     problem = mixture.problem
     return mixture.chi2 > NEGLIGIBLE**2 * np.sum(problem.without_constant(problem.target)[-2 * len(problem.z) :] ** 2)
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .components import LARGE
 from .factors import FactorFit
 from .ladder import MAX_POLES
 from .measurement import Measurement
@@ -65,6 +66,7 @@ def of_fit(fit: Solved, options: FitOptions, has_moments: bool) -> list[str]:
             "the given moments are wrong": has_moments,
             "the given constant is wrong": options.fit_constant is False,
             f"the spectrum is not {options.kind}": options.kind in ("discrete", "continuous"),
+            "the work allowed for a block this large ran out": fit.coefficients.shape[1] > LARGE,
             "the function is not causal (see causal=False)": options.causal and options.kind != "general",
         }
         causes = ", or ".join(text for text, applies in suspects.items() if applies) or "they are no sum of poles"

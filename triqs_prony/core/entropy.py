@@ -5,7 +5,8 @@ minimum has a_m = D_m exp(sum_s K_sm L_s), so Newton's method runs on the few mu
 the dual problem (Bryan's singular space), which is convex and has no constraints.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
@@ -20,7 +21,7 @@ COOLING = 100.0
 gentlest, whenever a minimum takes more than a few steps."""
 EASY_STEPS, GENTLEST_COOLING = 12, 2.5
 
-WORK = 7e11
+WORK = 2.4e11
 """Floating-point operations that the cooling may spend, which bounds the time of the largest blocks."""
 
 MOST_STEPS = 200
@@ -35,6 +36,9 @@ LEAST_DIVERGENCE = 0.03
 NEWTON_STEPS = 25
 """From the previous alpha a few steps do; after this many, a gentler cooling is quicker."""
 
+REUSES = 16
+"""Quasi-Newton steps on one Hessian, for blocks so large that it costs a hundred times a step."""
+
 ROUGH, FINE = 0.3, 0.05
 """Newton stops when it has this share of the cost left to gain: on the way, and at the last alpha."""
 
@@ -44,8 +48,11 @@ NEGLIGIBLE_CURVATURE = 1e-6
 LARGEST_EXPONENT = 100.0
 """Weights of a trial step are scaled down to e^100, so that they cannot overflow."""
 
-CHUNK = 2_000_000
-"""Elements of the peaks' derivatives that are held at once."""
+FAINT = 0.1
+"""Combinations of the data that supply less than this share of their curvature need no exact Hessian."""
+
+CHUNK = 100_000
+"""Elements of the peaks' derivatives that are computed at once, which then fit the cache."""
 
 SEARCH_STEPS = 12
 """If this many trial lengths do not descend, round-off is reached."""
@@ -62,22 +69,16 @@ def maximum_entropy(kernel: Array, target: Array, log_default: Array, components
     dual = _Dual(kernel, target, log_default, components)
     state = dual.at(np.zeros(target.shape))
     alpha = max(float(np.sum(target**2)), 1.0) / state.mass
-    rows, count = target.shape
-    step_work = (rows * count) ** 3 / 3 + len(log_default) * count**2 * (rows**2 + 6 * count)
-    budget = int(np.clip(WORK / step_work, NEWTON_STEPS, MOST_STEPS))
-    state, measurements, _ = dual.solve(state, alpha, ROUGH, NEWTON_STEPS)
+    state, measurements, _ = dual.solve(state, alpha, ROUGH)
     cooling = COOLING
     while True:
         best = CAUTION * max(measurements, 1) / (2 * max(dual.divergence(state), LEAST_DIVERGENCE * state.mass))
         last, cooler = best > alpha / cooling, min(max(best, alpha / cooling), alpha)
-        allowed = min(NEWTON_STEPS, budget)
-        trial, found, steps = dual.solve(state, cooler, FINE if last else ROUGH, allowed)
-        budget -= steps
-        if steps < allowed and last:
+        trial, found, steps = dual.solve(state, cooler, FINE if last else ROUGH)
+        converged = steps < NEWTON_STEPS
+        if dual.is_spent or (last if converged else alpha / cooler < GENTLEST_COOLING**2):
             return trial.weights
-        if budget == 0 or (steps == allowed and alpha / cooler < GENTLEST_COOLING**2):
-            return trial.weights
-        if steps < allowed:
+        if converged:
             state, measurements, alpha = trial, found, cooler
         if steps >= EASY_STEPS:
             cooling = max(np.sqrt(cooling), GENTLEST_COOLING)
@@ -100,6 +101,7 @@ class _Dual:
     target: Array
     log_default: Array
     components: Components
+    work: list[float] = field(default_factory=list)  # floating-point operations of each Hessian so far
 
     def at(self, multipliers: Array) -> _State:
         fields = self.kernel.T @ multipliers
@@ -121,25 +123,35 @@ class _Dual:
         ratios = state.exponents - self.log_default[:, None]
         return float(np.sum(np.exp(state.exponents) * (ratios - 1) + np.exp(self.log_default)[:, None]))
 
-    def solve(self, state: _State, alpha: float, tolerance: float, allowed: int) -> tuple[_State, float, int]:
-        """The minimum at this alpha, its good measurements, and the steps taken.
+    def solve(self, state: _State, alpha: float, tolerance: float) -> tuple[_State, float, int]:
+        """The minimum at this alpha, its good measurements, and the Newton steps taken.
 
-        If those are all the ``allowed`` ones, it is only the best state on the way.
+        If those are `NEWTON_STEPS`, it is only the best state on the way.
         """
         best, lowest = state, self.primal(state, alpha)
-        for steps in range(1, allowed + 1):
-            gradient = state.gradient + alpha * state.multipliers
-            step, measurements = self._newton_step(state, gradient, alpha)
-            better = self._line_search(state, step, -float(np.vdot(gradient, step)), alpha)
-            if better is None:
+        for steps in range(1, NEWTON_STEPS + 1):
+            inverse, measurements = self._inverse_hessian(state, alpha)
+            gradient, history = state.gradient + alpha * state.multipliers, []
+            for _ in range(REUSES if self.components.is_large else 1):
+                step = -_quasi_newton(inverse, history, gradient)
+                better = self._line_search(state, step, -float(np.vdot(gradient, step)), alpha)
+                if better is None:
+                    break
+                previous, gradient = gradient, better.gradient + alpha * better.multipliers
+                history.append((better.multipliers - state.multipliers, gradient - previous))
+                state, primal = better, self.primal(better, alpha)
+                # The squared gradient is twice the gap between the primal and the dual cost.
+                if np.sum(gradient**2) < tolerance * (primal + measurements):
+                    return state, measurements, steps
+                if primal < lowest:
+                    best, lowest = state, primal
+            if not history or self.is_spent:
                 break
-            state, primal = better, self.primal(better, alpha)
-            # The squared gradient is twice the gap between the primal and the dual cost.
-            if np.sum((state.gradient + alpha * state.multipliers) ** 2) < tolerance * (primal + measurements):
-                return state, measurements, steps
-            if primal < lowest:
-                best, lowest = state, primal
-        return best, measurements, allowed
+        return best, measurements, NEWTON_STEPS
+
+    @property
+    def is_spent(self) -> bool:
+        return len(self.work) >= MOST_STEPS or sum(self.work) >= WORK
 
     def primal(self, state: _State, alpha: float) -> float:
         return float(np.sum(state.gradient**2)) + 2 * alpha * self.divergence(state)
@@ -165,37 +177,47 @@ class _Dual:
             length = max(length - excess / max(rate, 1 / length), length * max(np.exp(-excess), EPSILON**0.25))
         return None
 
-    def _newton_step(self, state: _State, gradient: Array, alpha: float) -> tuple[Array, float]:
-        """The step, and the number of good measurements.
+    def _inverse_hessian(self, state: _State, alpha: float) -> tuple[Callable[[Array], Array], float]:
+        """What solves Newton's equation, and the number of good measurements.
 
         The Hessian's condition is the squared ratio of signal to noise, so it is formed after whitening.
         The whitening is the triangular factor of the problem with isotropic weights, and is exact for N = 1.
         """
-        rows, count = gradient.shape
+        rows, count = state.gradient.shape
         largest = np.exp(state.exponents[:, -1])
         factor = triangular_factor(np.vstack([(self.kernel * np.sqrt(largest)).T, np.sqrt(alpha) * np.eye(rows)]))
         whitening = solve_upper(factor, np.eye(rows)).T
-        right = whitening @ gradient
-        if count > 1:
-            hessian = self._whitened_hessian(state, whitening @ self.kernel, alpha * whitening @ whitening.T)
-            cholesky = cho_factor(hessian.T, lower=True, overwrite_a=True, check_finite=False)
-            right = cho_solve(cholesky, right.ravel(), check_finite=False).reshape(right.shape)
-        return -whitening.T @ right, count * (rows - alpha * float(np.sum(whitening**2)))
+        measurements = count * (rows - alpha * float(np.sum(whitening**2)))
+        if count == 1:
+            self.work.append(0.0)
+            return lambda gradient: whitening.T @ (whitening @ gradient), measurements
+        # Where the prior supplies nearly all curvature, the whitened Hessian is the identity already.
+        priors, directions = np.linalg.eigh(alpha * whitening @ whitening.T)
+        whitening, measured = directions.T @ whitening, max(np.count_nonzero(priors < 1 - FAINT), 1)
+        hessian = self._whitened_hessian(state, whitening[:measured] @ self.kernel, np.maximum(priors[:measured], 0))
+        cholesky = cho_factor(hessian.T, lower=True, overwrite_a=True, check_finite=False)
+        self.work.append(len(hessian) ** 3 / 3 + len(largest) * count**2 * (measured**2 + 4 * count))
+
+        def inverse(gradient: Array) -> Array:
+            right = whitening @ gradient
+            right[:measured] = cho_solve(cholesky, right[:measured].ravel(), check_finite=False).reshape(measured, count)
+            return whitening.T @ right
+
+        return inverse, measurements
 
     def _whitened_hessian(self, state: _State, kernel: Array, ridge: Array) -> Array:
-        """The upper blocks of sum_m k_m k_m^T (x) d exp_m + ridge (x) 1."""
+        """The upper blocks of sum_m k_m k_m^T (x) d exp_m + diag(ridge) (x) 1."""
         rows, count = len(kernel), len(self.components.basis)
         active = np.flatnonzero(np.exp(state.exponents[:, -1]) * np.sum(kernel**2, axis=0) > NEGLIGIBLE_CURVATURE)
         first_rows, second_rows = np.triu_indices(rows)
-        blocks = np.zeros((len(first_rows), count**2))
-        for part in np.array_split(active, 1 + len(active) * count**2 // CHUNK):
-            products = kernel[:, part][first_rows] * kernel[:, part][second_rows]
-            blocks += products @ self._derivatives(state.exponents[part], state.vectors[part])
-        blocks[:, :: count + 1] += ridge[first_rows, second_rows, None]
+        derivatives = np.empty((len(active), count**2))
+        for part in np.array_split(np.arange(len(active)), 1 + len(active) * count**2 // CHUNK):
+            derivatives[part] = self._derivatives(state.exponents[active[part]], state.vectors[active[part]])
+        blocks = (kernel[:, active][first_rows] * kernel[:, active][second_rows]) @ derivatives
         hessian = np.zeros((rows, count, rows, count))
         hessian[first_rows, :, second_rows, :] = blocks.reshape(-1, count, count)
         hessian = hessian.reshape(rows * count, -1)
-        hessian.flat[:: rows * count + 1] += rows * count * EPSILON
+        hessian.flat[:: rows * count + 1] += np.repeat(ridge, count) + rows * count * EPSILON
         return hessian
 
     def _derivatives(self, exponents: Array, vectors: Array) -> Array:
@@ -213,3 +235,15 @@ class _Dual:
     def _least(self) -> float:
         """The lowest exponent in use: weights that are denormal numbers are slow to multiply."""
         return float(self.log_default.max()) - 2 * LARGEST_EXPONENT
+
+
+def _quasi_newton(inverse: Callable[[Array], Array], history: list[tuple[Array, Array]], gradient: Array) -> Array:
+    """The inverse Hessian, updated by BFGS with each (step, change of the gradient), times the gradient."""
+    if not history:
+        return inverse(gradient)
+    (step, change), earlier = history[-1], history[:-1]
+    if not (curvature := np.vdot(step, change)) > 0:
+        return _quasi_newton(inverse, earlier, gradient)
+    share = np.vdot(step, gradient) / curvature
+    direction = _quasi_newton(inverse, earlier, gradient - share * change)
+    return direction + (share - np.vdot(change, direction) / curvature) * step

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import cholesky, lapack, solve_triangular
+from scipy.linalg import solve_triangular
 
-from ..arrays import EPSILON, Array, outer_products
+from ..arrays import Array, outer_products
 from .components import Components
-from .marquardt import LAPACK_BLOCK, minimize, triangular_factor
+from .marquardt import NormalEquations, Rows, System, minimize, triangular_factor
 from .problem import Problem
 from .prony import FARTHEST_POLE
 
@@ -18,11 +18,11 @@ MAX_STEPS = 200
 CORRECTIONS = 4
 """Each correction squares the distance from the valley's floor, so four span the range of double precision."""
 
-WORK = 2e11
+WORK = 1e11
 """Floating-point operations that one refinement may spend, which bounds the time of the largest blocks."""
 
-LARGEST_JACOBIAN = 4_000_000
-"""With more elements than this, the Jacobian is replaced by the Cholesky factor of its Gram matrix."""
+LARGEST_JACOBIAN = 1_000_000
+"""With more elements than this, the Jacobian is not formed, but only its Gram matrix."""
 
 RELATIVE_GAIN = 1e-5
 """Far above the noise, the share of chi^2 that a step must gain."""
@@ -35,7 +35,7 @@ WEAKEST_STEP = 0.1
 class FactorFit:
     """Real ``poles (K,)`` and ``vectors (N, M)``, of which vector m belongs to the pole ``owner[m]``.
 
-    If there are ``ties``, refinement moves the parameters of `linearized` only along the columns of that matrix.
+    If there are ``ties``, refinement moves the parameters of `system` only along the columns of that matrix.
     """
 
     problem: Problem
@@ -86,8 +86,8 @@ class FactorFit:
         lengths = np.linalg.norm(self.vectors, axis=0)
         return np.hypot(self.poles, self.problem.lowest), np.maximum(lengths, WEAKEST_STEP * lengths.max(initial=0))
 
-    def linearized(self, *, widths: bool = False) -> tuple[Array, Array]:
-        """The Jacobian and the residual.
+    def system(self, *, widths: bool = False) -> System:
+        """The linearisation.
 
         The parameters are the poles, then Re and Im of ``vectors.T``, then on request the poles' squared widths.
         """
@@ -104,17 +104,15 @@ class FactorFit:
         matrices = np.hstack([self.coefficients.T, *parts, *[self.coefficients.T] * widths])
         of_vectors = np.tile(np.repeat(self.owner, size), len(parts))
         functions = functions[:, np.r_[count : 2 * count, of_vectors, 2 * count : functions.shape[1]]]
-        if functions.size * len(matrices) <= LARGEST_JACOBIAN:
-            return self._tied((functions[:, None, :] * matrices).reshape(-1, matrices.shape[1])), residual.ravel()
+        if functions.size * len(matrices) <= LARGEST_JACOBIAN or self.ties is not None:
+            jacobian = (functions[:, None, :] * matrices).reshape(-1, matrices.shape[1])
+            return Rows(jacobian if self.ties is None else jacobian @ self.ties, residual.ravel())
         gram = functions.T @ functions
         gram *= matrices.T @ matrices
-        gram.flat[:: len(gram) + 1] *= 1 + len(gram) * EPSILON
-        gram.flat[:: len(gram) + 1] += EPSILON
-        factor = cholesky(gram, overwrite_a=True, check_finite=False)
-        return self._tied(factor), solve_triangular(factor, np.sum(functions * (residual @ matrices), axis=0), trans="T")
+        return NormalEquations(gram, np.sum(functions * (residual @ matrices), axis=0))
 
     def moved(self, step: Array) -> "FactorFit":
-        """The fit after a step in the parameters of `linearized`."""
+        """The fit after a step in the parameters of `system`."""
         step = step if self.ties is None else self.ties @ step
         pole_scales, vector_scales = self.scales
         count, limit = len(self.poles), FARTHEST_POLE * self.problem.highest
@@ -128,7 +126,7 @@ class FactorFit:
         if not len(self.poles):
             return self
         parameters = len(self.poles) + self.vectors.size * (2 - self.components.real)
-        steps = int(np.clip(WORK / (4 * parameters**3 + 2 * LARGEST_JACOBIAN * parameters), 2, max_steps))
+        steps = int(np.clip(WORK / (parameters**3 + 2 * LARGEST_JACOBIAN * parameters), min(CORRECTIONS, max_steps), max_steps))
         return minimize(self, FactorFit.moved, max_steps=steps, relative_gain=RELATIVE_GAIN, corrections=CORRECTIONS)
 
     @cached_property
@@ -137,12 +135,12 @@ class FactorFit:
 
         The prior also fixes the rotations of the vectors that leave the coefficients alone.
         """
-        return _with_unit_prior(self.linearized()[0])
+        return self.system().factor(1.0)
 
     def width_sensitivities(self) -> Array:
         """Columns ``(K, K)``: how the residual changes with each pole's squared width, after all else has adapted."""
         count = len(self.poles)
-        return _with_unit_prior(self.linearized(widths=True)[0])[-count:, -count:] / self.scales[0] ** 2
+        return self.system(widths=True).factor(1.0)[-count:, -count:] / self.scales[0] ** 2
 
     @cached_property
     def pole_errors(self) -> Array:
@@ -152,14 +150,6 @@ class FactorFit:
         picked = np.eye(len(self.posterior), len(self.poles))
         return self.scales[0] * np.linalg.norm(solve_triangular(self.posterior, picked, trans="T"), axis=0)
 
-    def _tied(self, jacobian: Array) -> Array:
-        return jacobian if self.ties is None else jacobian @ self.ties
-
     @cached_property
     def _kernel(self) -> Array:
         return self.problem.kernel(self.poles)
-
-
-def _with_unit_prior(jacobian: Array) -> Array:
-    size = jacobian.shape[1]
-    return lapack.dtpqrt(size, min(LAPACK_BLOCK, size), triangular_factor(jacobian), np.eye(size))[0]

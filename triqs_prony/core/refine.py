@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import EPSILON, Array
-from .marquardt import minimize, solve_upper, triangular_factor
+from .marquardt import Rows, minimize, solve_upper, triangular_factor
 from .problem import CERTAIN, Problem
 from .prony import FARTHEST_POLE
 
@@ -77,6 +77,10 @@ class PoleFit:
         if np.iscomplexobj(jacobian):
             return np.vstack([jacobian.real, jacobian.imag]), np.r_[residual.real, residual.imag]
         return jacobian, residual
+
+    def system(self) -> Rows:
+        """The same, for `minimize`."""
+        return Rows(*self.linearized())
 
     def moved(self, step: Array) -> "PoleFit":
         """The fit after a step in the parameters of `linearized`."""
