@@ -45,3 +45,18 @@ def outer_products(vectors: Array) -> Array:
 def pole_sum(z: Array, poles: Array, residues: Array) -> Array:
     """``sum_j residues[j] / (z - poles[j])``, of shape ``z.shape + residues.shape[1:]``."""
     return np.tensordot(1 / (z[..., None] - poles), residues, 1)
+
+
+def eigh(matrices: Array) -> tuple[Array, Array]:
+    """``numpy.linalg.eigh`` for a stack ``(n, N, N)``, in closed form for the sizes where LAPACK's overhead is all."""
+    if matrices.shape[1] > 2:
+        return np.linalg.eigh(matrices)
+    if matrices.shape[1] == 1:
+        return matrices[:, 0].real, np.ones(matrices.shape)
+    first, second, coupling = matrices[:, 0, 0].real, matrices[:, 1, 1].real, matrices[:, 1, 0]
+    size, half = np.abs(coupling), (first - second) / 2
+    angle, radius = np.arctan2(size, half) / 2, np.hypot(size, half)
+    phase = np.divide(coupling, size, out=np.ones_like(coupling), where=size > 0)
+    cosine, sine = np.cos(angle), np.sin(angle)
+    vectors = np.stack([-sine, cosine, cosine * phase, sine * phase], axis=1).reshape(-1, 2, 2)
+    return ((first + second) / 2)[:, None] + radius[:, None] * np.array([-1, 1]), vectors

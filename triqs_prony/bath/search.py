@@ -52,7 +52,7 @@ class Search:
         best = latest = self.sites(np.zeros(0), np.zeros((self.components.size, 0), self.components.basis.dtype))
         yield best
         for size in count(1):
-            if size > len(best.poles) + PATIENCE or best.chi2 <= threshold(1):
+            if size > len(best.poles) + PATIENCE or best.chi2 <= threshold(1) or best.freedom <= 0:
                 return
             heats = [start.refined(max_steps=HEAT_STEPS) for start in self._starts(latest, size)]
             latest = min(heats, key=lambda fit: fit.chi2).refined()

@@ -13,18 +13,28 @@ from .components import Components
 OVERSAMPLING = 16
 """Points per oscillation. Between them a function is within an eighth of its second difference of a line."""
 
+LONE = 0.1
+"""A pole narrower than this share of the distance to the next has tails on which the phase stands still.
+They get geometrically spaced points in addition."""
+
 INFINITY = 1e4
 """At this multiple of the farthest pole the spectrum has its asymptotic form."""
 
 
 def phase_grid(poles: Array, density: int) -> Array:
     """Ascending real points, ``density`` of them per pole, evenly spaced in the phase of the poles."""
-    far = INFINITY * np.abs(poles).max()
+    far, dampings = INFINITY * np.abs(poles).max(), -poles.imag
+    distances = np.abs(poles[:, None] - poles) + np.diag(np.full(len(poles), np.inf))
+    lone = poles[dampings < LONE * np.minimum(distances.min(axis=1), far)] if len(poles) > 1 else poles[:0]
     angles = np.pi * ((np.arange(2 * density) + 0.5) / (2 * density) - 0.5)
+    ladder = np.geomspace(-lone.imag, far, int(4 * np.log(far / dampings.min()))) if len(lone) else np.zeros((0, 0))
     wings = np.geomspace(far / INFINITY, far, density)
-    probes = np.unique(np.r_[(poles.real - poles.imag * np.tan(angles)[:, None]).ravel(), wings, -wings])
-    phases = np.arctan((probes[:, None] - poles.real) / -poles.imag).sum(axis=1)
-    return np.interp(np.linspace(phases[0], phases[-1], density * len(poles)), phases, probes)
+    near = poles.real + dampings * np.tan(angles)[:, None]
+    probes = np.unique(np.r_[near.ravel(), (lone.real + ladder).ravel(), (lone.real - ladder).ravel(), wings, -wings])
+    phases = np.arctan((probes[:, None] - poles.real) / dampings).sum(axis=1)
+    phases += np.arcsinh((probes[:, None] - lone.real) / -lone.imag).sum(axis=1)
+    count = int(density * (phases[-1] - phases[0]) / np.pi) + 2
+    return np.interp(np.linspace(phases[0], phases[-1], count), phases, probes)
 
 
 def spectral_columns(w: Array, poles: Array) -> Array:
@@ -43,7 +53,7 @@ def lifted(poles: Array, coefficients: Array, components: Components) -> Array:
     w = phase_grid(poles, OVERSAMPLING)
     columns = spectral_columns(w, poles)
     spectrum = columns @ np.vstack([coefficients.real, coefficients.imag])
-    lowest = spectrum[:, 0] if components.size == 1 else np.linalg.eigvalsh(components.join(spectrum))[:, 0]
+    lowest = components.lowest_eigenvalues(spectrum)
     # This factor makes the spectrum tend to a constant, so that the wings can be checked like the rest.
     envelope = w**2 + np.abs(poles).max() ** 2
     dips = np.maximum(np.diff(np.pad(lowest * envelope, 1, mode="wrap"), 2), 0) / (4 * envelope)

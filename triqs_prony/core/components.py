@@ -12,7 +12,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from ..arrays import EPSILON, Array
+from ..arrays import EPSILON, Array, eigh
 
 STRUCTURE_ROUND_OFF = 16 * EPSILON
 """Elements, or differences of elements, below this share of the largest value are zero by construction."""
@@ -61,7 +61,7 @@ class Components:
         """Whether the matrices are real and symmetric."""
         return not np.iscomplexobj(self.basis)
 
-    @property
+    @cached_property
     def trace(self) -> Array:
         """The unit vector ``(C,)`` along the identity."""
         return np.trace(self.basis, axis1=1, axis2=2).real / np.sqrt(self.size)
@@ -73,6 +73,11 @@ class Components:
     def join(self, components: Array) -> Array:
         """``(..., C)`` to ``(..., N, N)``."""
         return _product(components, self._maps[0]).reshape(*components.shape[:-1], self.size, self.size)
+
+    def lowest_eigenvalues(self, components: Array) -> Array:
+        """``(n,)``, of the matrices with the real components ``(n, C)``."""
+        matrices = self.join(components)
+        return (np.linalg.eigvalsh(matrices) if self.size > 2 else eigh(matrices)[0])[:, 0]
 
     @cached_property
     def _maps(self) -> tuple[Any, Any]:

@@ -9,12 +9,13 @@ from .components import Components
 from .damping import DampedFit, approximate, below_axis, causal_fit, is_below_axis
 from .discrete import check_order
 from .doubts import MISFIT, NEGLIGIBLE
-from .ladder import climb, reaches_noise
+from .ladder import REFINE_BELOW, climb, reaches_noise
 from .marquardt import solve_upper, triangular_factor
 from .measurement import Measurement
 from .mixture import REACH, Mixture, Peaks, dictionary, fit_mixture, needles
 from .noise import ROUND_OFF, round_off
 from .problem import CERTAIN, Problem
+from .prony import prony_poles
 from .refine import PoleFit
 from .widths import Widths
 
@@ -37,9 +38,11 @@ def fit_lorentzians(problem: Problem, components: Components, free: PoleFit, ord
     A damped pole has twice the parameters of a real one, so with half as many it would explain nothing.
     """
     dynamic = replace(problem.without_zero(), hermitian=False, moments=None)
-    top = order or (len(free.poles) - 1) // 2
+    top = order or max(len(free.poles) - 1, 0) // 2
     if order:
         check_order(dynamic, order, real=False)
+    elif not top or PoleFit(dynamic, prony_poles(dynamic, top, free.poles, sweeps=2)).chi2 > REFINE_BELOW * free.freedom:
+        return None
     rungs = climb(dynamic, lambda poles: below_axis(poles, problem.lowest), top, exhaust=bool(order), allowed=is_below_axis)
     for rung in rungs[order or 1 :]:
         if order or reaches_noise(rung):

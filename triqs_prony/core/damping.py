@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import lstsq
 
-from ..arrays import EPSILON, Array
+from ..arrays import Array
 from .causality import lifted, phase_grid, spectral_columns
 from .components import Components
 from .ladder import MAX_POLES
@@ -26,7 +26,7 @@ heavy as the data cannot see, within these shares of the weight: above round-off
 TAILS = 7.0
 """Beyond this many widths a Gaussian is below the lowest floor."""
 
-POINTS_PER_WIDTH = 2.0
+POINTS_PER_WIDTH = 1.5
 """Enough to pin a rational function that is no rougher than the Gaussian."""
 
 LEAST_DAMPING = 1e-12
@@ -34,6 +34,9 @@ LEAST_DAMPING = 1e-12
 
 FIRST_ORDER = 4
 """The fewest poles that give one Gaussian to `SHAPE_ERROR`."""
+
+POLES_PER_EFOLD = 0.9
+"""Few spectra need fewer poles than this per e-fold of their signal over the noise, so the search starts there."""
 
 
 @dataclass(frozen=True)
@@ -106,7 +109,7 @@ def approximate(
     On the data's points they may differ from its weighted ``rows`` by a chi^2 of ``slack``.
     """
     goal = _Goal.of(problem, components, peaks, weights, rows)
-    count, roots = order or FIRST_ORDER, np.zeros(0, complex)
+    count, roots = order or max(FIRST_ORDER, int(POLES_PER_EFOLD * np.log(goal.signal))), np.zeros(0, complex)
     tried: list[tuple[float, DampedFit]] = []
     while True:
         roots = prony_poles(goal.samples, count, roots, sweeps=3 if order or not tried else 2, scale=1j * problem.energy)
@@ -117,7 +120,7 @@ def approximate(
             return min(tried, key=lambda pair: pair[0])[1]
         # The error falls geometrically with the order.
         rate = max(np.log(goal.signal / excess), 1.0) / count
-        count = min(count + int(np.clip(np.ceil(np.log(excess) / rate), 1 + count // 8, count)), MAX_POLES)
+        count = min(count + int(np.clip(np.ceil(np.log(excess) / rate), 1 + count // 5, count)), MAX_POLES)
 
 
 @dataclass(frozen=True)
@@ -138,7 +141,10 @@ class _Goal:
         broad = np.array([-2j * problem.energy])
         visibility = np.linalg.norm(_real_kernel(replace(problem, moments=None), broad)[:, 0])
         floor = float(np.clip(1 / visibility, *(share * masses.sum() for share in FLOOR_RANGE)))
-        needed = masses * len(masses) > np.minimum(floor, 1 / np.maximum(np.linalg.norm(kernel, axis=0), EPSILON))
+        effects = masses * np.maximum(1 / floor, np.linalg.norm(kernel, axis=0))
+        # The lightest peaks, which together weigh less than the floor and move the data by less than their noise, can go.
+        lightest = np.argsort(effects)
+        needed = np.sort(lightest[min(np.searchsorted(np.cumsum(effects[lightest]), 1 / 4), len(effects) - 1) :])
         return cls(problem, components, peaks[needed], weights[needed], rows, floor)
 
     @cached_property
@@ -172,7 +178,7 @@ class _Goal:
         problem, w = self.problem, self.grid
         away = problem.z != 0
         z = np.r_[w, problem.z[away]]
-        tolerances = np.pi * self._spectrum(w)[1] * np.hypot(1, w / problem.energy)
+        tolerances = np.pi * self._on_grid[1] * np.hypot(1, w / problem.energy)
         weights = np.r_[1 / tolerances, (problem.weights * np.abs(problem.z) ** problem.boson)[away]]
         values = self.peaks(z) @ self.weights + self.floor / (z + 2j * problem.energy)[:, None] * self.components.trace
         _, singular, directions = np.linalg.svd(np.linalg.qr(values * weights[:, None], mode="r"))
@@ -180,8 +186,9 @@ class _Goal:
 
     def fit(self, poles: Array) -> tuple[DampedFit, float, float]:
         """Causal coefficients for these poles, with their chi^2 and their L1 distance from the mixture."""
-        w = np.unique(np.r_[self.grid, phase_grid(poles, 4)[1:-1]])
-        spectrum, tolerances = self._spectrum(w)
+        between = phase_grid(poles, 3)[1:-1]
+        w, first = np.unique(np.r_[self.grid, between], return_index=True)
+        spectrum, tolerances = (np.concatenate(pair)[first] for pair in zip(self._on_grid, self._spectrum(between), strict=True))
         columns, scale = spectral_columns(w, poles), 1 / (tolerances * np.sqrt(len(w) / len(poles)))[:, None]
         kernel = np.vstack([_real_kernel(self.problem, poles), columns * scale])
         coefficients = lifted(poles, _coefficients(kernel, np.vstack([self.rows, spectrum * scale])), self.components)
@@ -190,6 +197,10 @@ class _Goal:
         distance = deviation @ np.gradient(w) / (np.linalg.norm(spectrum, axis=1) @ np.gradient(w))
         return fit, float(np.sum(self.problem.without_constant(fit.rows - self.rows) ** 2)), float(distance)
 
+    @cached_property
+    def _on_grid(self) -> tuple[Array, Array]:
+        return self._spectrum(self.grid)
+
     def _floor(self, w: Array) -> Array:
         width = 2 * self.problem.energy
         return self.floor * width / (np.pi * (w**2 + width**2))
@@ -197,7 +208,7 @@ class _Goal:
     def _spectrum(self, w: Array) -> tuple[Array, Array]:
         """The spectrum ``(n, C)`` with its floor, and the error ``(n,)`` that leaves it positive and in shape."""
         spectrum, floor = self.peaks.spectra(w) @ self.weights, self._floor(w)
-        lowest = spectrum[:, 0] if self.components.size == 1 else np.linalg.eigvalsh(self.components.join(spectrum))[:, 0]
+        lowest = self.components.lowest_eigenvalues(spectrum)
         return spectrum + floor[:, None] * self.components.trace, floor + self.shape_error * np.maximum(lowest, 0)
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .components import LARGE
+from .damping import DampedFit
 from .factors import FactorFit
 from .ladder import MAX_POLES
 from .measurement import Measurement
@@ -20,6 +21,9 @@ NEGLIGIBLE = 1e-5
 
 ACAUSAL = 0.02
 """Smooth errors of solvers stay below this share of the signal; a larger residual is a property of the function."""
+
+CROWDED = 0.7
+"""With this many poles per frequency, a fit is close to an interpolation."""
 
 QUADRATURE = 8.0
 """Real poles fitted to a continuum exclude broadening by fewer standard deviations than this, 49 times in 50."""
@@ -71,8 +75,9 @@ def of_fit(fit: Solved, options: FitOptions, has_moments: bool) -> list[str]:
         }
         causes = ", or ".join(text for text, applies in suspects.items() if applies) or "they are no sum of poles"
         messages.append(f"the model misses the data by {misfit:.3g} times their noise: {causes}")
-    if fit.freedom <= 0:
-        messages.append("the model has as many parameters as there are data, so nothing checks it: use more frequencies")
+    points = len(fit.problem.z)
+    if fit.freedom <= 0 or (not isinstance(fit, DampedFit) and len(fit.poles) >= CROWDED * points):
+        messages.append(f"{len(fit.poles)} poles from {points} frequencies leave too little to check them: use more frequencies")
     if isinstance(fit, PoleFit) and len(fit.poles) >= MAX_POLES and not options.n_poles:
         messages.append(f"the limit of {MAX_POLES} poles was reached")
     if options.n_poles and len(fit.poles) < options.n_poles:

@@ -7,19 +7,20 @@ the dual problem (Bryan's singular space), which is convex and has no constraint
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 from scipy.special import exprel
 
-from ..arrays import EPSILON, Array, dagger
+from ..arrays import EPSILON, Array, eigh
 from .components import Components
 from .marquardt import solve_upper, triangular_factor
 
 COOLING = 100.0
 """The factor by which alpha falls from one minimum to the next. It shrinks to its square root, down to the
 gentlest, whenever a minimum takes more than a few steps."""
-EASY_STEPS, GENTLEST_COOLING = 12, 2.5
+EASY_STEPS, GENTLEST_COOLING = 14, 2.5
 
 WORK = 2.4e11
 """Floating-point operations that the cooling may spend, which bounds the time of the largest blocks."""
@@ -69,12 +70,12 @@ def maximum_entropy(kernel: Array, target: Array, log_default: Array, components
     dual = _Dual(kernel, target, log_default, components)
     state = dual.at(np.zeros(target.shape))
     alpha = max(float(np.sum(target**2)), 1.0) / state.mass
-    state, measurements, _ = dual.solve(state, alpha, ROUGH)
+    state, measurements, _ = dual.solve(state, alpha, False)
     cooling = COOLING
     while True:
-        best = CAUTION * max(measurements, 1) / (2 * max(dual.divergence(state), LEAST_DIVERGENCE * state.mass))
+        best = CAUTION * max(measurements, 1) / (2 * max(state.divergence, LEAST_DIVERGENCE * state.mass))
         last, cooler = best > alpha / cooling, min(max(best, alpha / cooling), alpha)
-        trial, found, steps = dual.solve(state, cooler, FINE if last else ROUGH)
+        trial, found, steps = dual.solve(state, cooler, last)
         converged = steps < NEWTON_STEPS
         if dual.is_spent or (last if converged else alpha / cooler < GENTLEST_COOLING**2):
             return trial.weights
@@ -87,11 +88,13 @@ def maximum_entropy(kernel: Array, target: Array, log_default: Array, components
 @dataclass(frozen=True)
 class _State:
     multipliers: Array  # (S, C)
-    exponents: Array  # (M, N): logarithms of the eigenvalues of the weights
-    vectors: Array  # (M, N, N)
+    alive: Array  # (A,): the peaks that have weight
+    exponents: Array  # (A, N): logarithms of the eigenvalues of their weights
+    vectors: Array  # (A, N, N)
     weights: Array  # (M, C)
     gradient: Array  # (S, C): model minus data
     mass: float
+    divergence: float
     overflow: float  # what was taken off the exponents
 
 
@@ -104,26 +107,24 @@ class _Dual:
     work: list[float] = field(default_factory=list)  # floating-point operations of each Hessian so far
 
     def at(self, multipliers: Array) -> _State:
-        fields = self.kernel.T @ multipliers
-        if self.components.size == 1:
-            levels, vectors = fields, np.ones((len(fields), 1, 1))
-        else:
-            levels, vectors = np.linalg.eigh(self.components.join(fields))
-        exponents = levels + self.log_default[:, None]
+        fields, size = self.kernel.T @ multipliers, self.components.size
+        # Most peaks end far too light to matter, which a bound on their largest eigenvalue shows.
+        mean = fields @ self.components.trace / np.sqrt(size)
+        spread = np.sqrt(np.maximum(np.sum(fields**2, axis=1) - size * mean**2, 0) * (size - 1) / size) if size > 1 else 0
+        alive = np.flatnonzero(self.log_default + mean + spread >= min(self._least, np.max(self.log_default + mean)))
+        levels, vectors = eigh(self.components.join(fields[alive]))
+        exponents = levels + self.log_default[alive, None]
         overflow = max(float(exponents.max() - self.log_default.max()) - LARGEST_EXPONENT, 0.0)
         exponents -= overflow
         values = np.exp(np.maximum(exponents, self._least))
-        weights = values
-        if self.components.size > 1:
-            weights = self.components.split((vectors * values[:, None, :]) @ dagger(vectors)).real
+        weights = np.zeros(fields.shape)
+        weights[alive] = values if size == 1 else self.components.split(_composed(vectors, values)).real
         gradient = self.kernel @ weights - self.target
-        return _State(multipliers, exponents, vectors, weights, gradient, values.sum(), overflow)
+        ratios = exponents - self.log_default[alive, None]
+        divergence = float(np.sum(values * (ratios - 1))) + size * self._default_mass
+        return _State(multipliers, alive, exponents, vectors, weights, gradient, values.sum(), divergence, overflow)
 
-    def divergence(self, state: _State) -> float:
-        ratios = state.exponents - self.log_default[:, None]
-        return float(np.sum(np.exp(state.exponents) * (ratios - 1) + np.exp(self.log_default)[:, None]))
-
-    def solve(self, state: _State, alpha: float, tolerance: float) -> tuple[_State, float, int]:
+    def solve(self, state: _State, alpha: float, last: bool) -> tuple[_State, float, int]:
         """The minimum at this alpha, its good measurements, and the Newton steps taken.
 
         If those are `NEWTON_STEPS`, it is only the best state on the way.
@@ -134,14 +135,15 @@ class _Dual:
             gradient, history = state.gradient + alpha * state.multipliers, []
             for _ in range(REUSES if self.components.is_large else 1):
                 step = -_quasi_newton(inverse, history, gradient)
-                better = self._line_search(state, step, -float(np.vdot(gradient, step)), alpha)
+                gain = -float(np.vdot(gradient, step))
+                better = self._line_search(state, step, gain, alpha)
                 if better is None:
                     break
                 previous, gradient = gradient, better.gradient + alpha * better.multipliers
                 history.append((better.multipliers - state.multipliers, gradient - previous))
                 state, primal = better, self.primal(better, alpha)
                 # The squared gradient is twice the gap between the primal and the dual cost.
-                if np.sum(gradient**2) < tolerance * (primal + measurements):
+                if np.sum(gradient**2) < (FINE if last else ROUGH) * (primal + measurements):
                     return state, measurements, steps
                 if primal < lowest:
                     best, lowest = state, primal
@@ -154,7 +156,7 @@ class _Dual:
         return len(self.work) >= MOST_STEPS or sum(self.work) >= WORK
 
     def primal(self, state: _State, alpha: float) -> float:
-        return float(np.sum(state.gradient**2)) + 2 * alpha * self.divergence(state)
+        return float(np.sum(state.gradient**2)) + 2 * alpha * state.divergence
 
     def _line_search(self, state: _State, step: Array, gain: float, alpha: float) -> _State | None:
         """A long step runs into the exponential of a weight too small for the Hessian to have seen.
@@ -184,8 +186,8 @@ class _Dual:
         The whitening is the triangular factor of the problem with isotropic weights, and is exact for N = 1.
         """
         rows, count = state.gradient.shape
-        largest = np.exp(state.exponents[:, -1])
-        factor = triangular_factor(np.vstack([(self.kernel * np.sqrt(largest)).T, np.sqrt(alpha) * np.eye(rows)]))
+        kernel, roots = self.kernel[:, state.alive], np.exp(np.maximum(state.exponents[:, -1], self._least) / 2)
+        factor = triangular_factor(np.vstack([(kernel * roots).T, np.sqrt(alpha) * np.eye(rows)]))
         whitening = solve_upper(factor, np.eye(rows)).T
         measurements = count * (rows - alpha * float(np.sum(whitening**2)))
         if count == 1:
@@ -194,9 +196,9 @@ class _Dual:
         # Where the prior supplies nearly all curvature, the whitened Hessian is the identity already.
         priors, directions = np.linalg.eigh(alpha * whitening @ whitening.T)
         whitening, measured = directions.T @ whitening, max(np.count_nonzero(priors < 1 - FAINT), 1)
-        hessian = self._whitened_hessian(state, whitening[:measured] @ self.kernel, np.maximum(priors[:measured], 0))
+        hessian = self._whitened_hessian(state, whitening[:measured] @ kernel, np.maximum(priors[:measured], 0))
         cholesky = cho_factor(hessian.T, lower=True, overwrite_a=True, check_finite=False)
-        self.work.append(len(hessian) ** 3 / 3 + len(largest) * count**2 * (measured**2 + 4 * count))
+        self.work.append(len(hessian) ** 3 / 3 + len(roots) * count**2 * (measured**2 + 4 * count))
 
         def inverse(gradient: Array) -> Array:
             right = whitening @ gradient
@@ -231,10 +233,18 @@ class _Dual:
         flat = (rotated.real + rotated.imag).reshape(peaks, count, size**2) * roots.reshape(peaks, 1, size**2)
         return (flat @ flat.swapaxes(1, 2)).reshape(peaks, count**2)
 
-    @property
+    @cached_property
     def _least(self) -> float:
-        """The lowest exponent in use: weights that are denormal numbers are slow to multiply."""
-        return float(self.log_default.max()) - 2 * LARGEST_EXPONENT
+        """Weights below this exponent are nothing, even times the largest kernel."""
+        return float(self.log_default.max() + 2 * np.log(EPSILON))
+
+    @cached_property
+    def _default_mass(self) -> float:
+        return float(np.exp(self.log_default).sum())
+
+
+def _composed(vectors: Array, values: Array) -> Array:
+    return np.einsum("mak,mbk->mab", vectors * values[:, None, :], vectors.conj())
 
 
 def _quasi_newton(inverse: Callable[[Array], Array], history: list[tuple[Array, Array]], gradient: Array) -> Array:

@@ -27,6 +27,9 @@ PATIENCE = 3
 PROGRESS = 0.7
 """Above the noise, a true pole lowers chi^2 by much more than this factor."""
 
+TRIAL_STEPS = 12
+"""A true pole shows its gain within this many steps, while a needless one wanders for ever."""
+
 REFINE_BELOW = 1e3
 """Prony's chi^2 is seldom this many times the refined one, so fits further from the noise are left unrefined."""
 
@@ -92,7 +95,7 @@ def climb(
             roots = prony_poles(problem, order, roots, sweeps=2)
             fit = min(fit, PoleFit(problem, place(roots), allowed), key=lambda trial: trial.chi2)
         if fit.chi2 < REFINE_BELOW * max(fit.freedom, 1) or fit.chi2 > PROGRESS * best.chi2:
-            fit = fit.refined()
+            fit = fit.refined(TRIAL_STEPS)
         rungs.append(fit)
         done = reaches_noise(best)
         if improves(fit, best):

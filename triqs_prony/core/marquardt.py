@@ -5,6 +5,7 @@ change with the point, and we stop on a gain in chi^2, which has a statistical m
 """
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Protocol, TypeVar
 
 import numpy as np
@@ -121,7 +122,12 @@ def triangular_factor(matrix: Array) -> Array:
     packed = factorize(matrix, lwork=max(LAPACK_BLOCK * columns, 1))[0]
     if rows < columns:
         packed = np.concatenate([packed, np.zeros((columns - rows, columns))])
-    return np.triu(packed[:columns])
+    return packed[:columns] * _upper(columns)
+
+
+@lru_cache(maxsize=128)
+def _upper(size: int) -> Array:
+    return np.triu(np.ones((size, size), bool))
 
 
 def solve_upper(triangle: Array, right: Array) -> Array:

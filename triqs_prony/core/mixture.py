@@ -10,12 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import wofz
 
-from ..arrays import Array
+from ..arrays import EPSILON, Array
 from .components import Components
 from .entropy import maximum_entropy
 from .problem import Problem
 
-WIDTH_RATIO = 1.5
+WIDTH_RATIO = 1.6
 """Between neighbouring widths. Centres are one width apart, which leaves a ripple of 1e-8 on a flat spectrum."""
 
 COARSE_RATIO, COARSE_THINNING = 2.0, 2
@@ -24,13 +24,13 @@ COARSE_RATIO, COARSE_THINNING = 2.0, 2
 NARROWEST_AT_ZERO = 0.4
 """The least width, in lowest frequencies: anything narrower looks like a pole."""
 
-NARROWEST = 0.04
+NARROWEST = 0.06
 """The least width as a share of the distance from zero, which is about what exact data resolve."""
 
 NEEDLE_FACTORS = np.array([2.0, 5.0, 20.0])
 """How much narrower still the peaks are that are offered when no smoother spectrum fits."""
 
-REACH = 12.0
+REACH = 10.0
 """Narrow peaks lie within this multiple of the spectrum's typical energy, or at a pole that the data show."""
 
 SMOOTHNESS = 8.0
@@ -71,7 +71,9 @@ class Peaks:
 
     def spectra(self, w: Array) -> Array:
         """Each broad peak's spectrum ``(n, M)``."""
-        return np.exp(-(((w[:, None] - self.centres) / self.widths) ** 2) / 2) / (np.sqrt(2 * np.pi) * self.widths)
+        exponents = ((w[:, None] - self.centres) / self.widths) ** 2 / 2
+        values = np.exp(-exponents, out=np.zeros(exponents.shape), where=exponents < -np.log(EPSILON))
+        return values / (np.sqrt(2 * np.pi) * self.widths)
 
     def kernel(self, problem: Problem) -> Array:
         """The rows ``(rows, M)`` of the problem's kernel, averaged over each peak."""

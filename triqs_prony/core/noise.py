@@ -20,8 +20,12 @@ FIT_PRECISION = 3e-13
 PASSES = 2
 """The first pass has the rough weights of the scatter; a third changes nothing."""
 
+CLOSE_ENOUGH = 2.5
+"""Weights that were right within this factor need no second pass."""
+
 GRID_STEP = 0.12
-"""Real poles this far apart in asinh(w) represent any spectrum to round-off."""
+"""Real poles this far apart in asinh(w) represent any spectrum to round-off; fewer digits need fewer poles."""
+COARSEST_STEP = 0.3
 
 GRID_REACH = 30.0
 """Beyond this multiple of the highest frequency, poles differ too little to need their own column."""
@@ -136,7 +140,9 @@ def _white_noise(w: Array, values: Array, differences: Array, floor: Array, boso
         energy = Problem(1j * w, 1 / np.maximum(level, floor), values - residual, boson=boson).energy
         shapes = variance.noise_shapes(w, values - residual, energy)
         smooth = variance.regress(w, shapes, squares, count * freedom, level**2)
-        level = np.sqrt(variance.with_outliers(smooth, squares, count))
+        previous, level = level, np.sqrt(variance.with_outliers(smooth, squares, count))
+        if np.all(np.abs(np.log(level / previous)) < np.log(CLOSE_ENOUGH)):
+            break
     return level * _imbalance(residual / level[:, None], freedom.sum())
 
 
@@ -144,9 +150,10 @@ def _flexible_residual(w: Array, values: Array, level: Array) -> tuple[Array, Ar
     """Residuals ``(n, C)`` of a ridge fit by real poles on a grid, and the share ``(n,)`` of the noise they keep."""
     weights = np.sqrt(2) / level
     weighted = values * weights[:, None]
-    smaller = compress(1j * w, weights, max(1 / max(np.linalg.norm(weighted), 1), EPSILON))
+    precision = max(1 / max(np.linalg.norm(weighted), 2), EPSILON)
+    smaller, step = compress(1j * w, weights, precision), GRID_STEP * np.log(EPSILON) / np.log(precision)
     problem = Problem(smaller.z, smaller.weights, smaller.project(weighted) / smaller.weights[:, None])
-    grid = real_grid(problem.lowest, GRID_REACH * problem.highest, GRID_STEP)
+    grid = real_grid(problem.lowest, GRID_REACH * problem.highest, min(step, COARSEST_STEP))
     # A pole at p has a weight of at most about |p G(i|p|)|. Bosonic kernels span the same functions.
     reach = np.hypot(grid, problem.lowest)
     sizes = np.minimum.accumulate(maximum_filter1d(np.linalg.norm(values, axis=1), 3)) / np.sqrt(values.shape[1])

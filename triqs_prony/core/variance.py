@@ -8,7 +8,7 @@ frequencies that show it to those that do not.
 import numpy as np
 from scipy.special import chdtri
 
-from ..arrays import Array
+from ..arrays import EPSILON, Array
 
 TERM_PENALTY = 10.0
 """Gain in twice the log-likelihood that admits a further shape: chance gives it once in a thousand."""
@@ -50,8 +50,11 @@ def regress(w: Array, shapes: Array, squares: Array, freedom: Array, guess: Arra
     position -= position.min()
     bins = (BINS_PER_OCTAVE * position).astype(int)
     variance = guess
-    for _ in range(2):
-        clipped = np.minimum(squares, OUTLIER * np.maximum(freedom, 1) * variance)
+    clipped = squares
+    for first in (True, False):
+        earlier, clipped = clipped, np.minimum(squares, OUTLIER * np.maximum(freedom, 1) * variance)
+        if not first and np.array_equal(earlier, clipped):
+            break
         counts = np.bincount(bins, freedom)
         seen = counts > 0
         means = [np.bincount(bins, row / variance)[seen] / counts[seen] for row in (clipped, *(shapes.T * freedom))]
@@ -89,8 +92,8 @@ def _score(shapes: Array, observed: Array, counts: Array, chosen: list[int]) -> 
         shares = design * amounts / expected[:, None]
         weighted = shares.T * counts
         curvature = weighted @ shares
-        curvature.flat[:: len(chosen) + 1] *= 1 + SCORING_TOLERANCE**2
-        factors = 1 + np.linalg.lstsq(curvature, weighted @ (observed / expected - 1), rcond=None)[0]
+        curvature.flat[:: len(chosen) + 1] += SCORING_TOLERANCE**2 * np.diag(curvature) + EPSILON
+        factors = 1 + np.linalg.solve(curvature, weighted @ (observed / expected - 1))
         amounts = amounts * np.maximum(factors, SCORING_TOLERANCE)
         if np.abs(shares @ (factors - 1)).max() < SCORING_TOLERANCE:
             break
