@@ -9,6 +9,9 @@ Array = NDArray[Any]
 
 EPSILON = float(np.finfo(float).eps)
 
+TINY = float(np.finfo(float).tiny) ** 0.5
+"""Stands in for zero in a denominator or a logarithm; it can still be squared."""
+
 
 def frozen(values: ArrayLike, dtype: DTypeLike | None = None) -> Array:
     """A read-only copy."""

@@ -12,7 +12,7 @@ from .marquardt import triangular_factor
 from .mixture import Peaks, dictionary
 from .problem import Problem
 
-BUMP_SIZE, BUMP_POWER = 0.35, 0.5
+BUMP_SIZE, BUMP_POWER = 0.33, 0.25
 """A bump as wide as the spectrum's energy is uncertain by this share of the weight under it, and a narrower
 one by less, as this power of its width. Both are calibrated so that the band has its nominal coverage."""
 

@@ -23,6 +23,9 @@ FLOOR_RANGE = 1e-11, 1e-3
 """A broad Lorentzian is added to the mixture so that the approximation's ripple stays positive. It is as
 heavy as the data cannot see, within these shares of the weight: above round-off, and invisible in a plot."""
 
+FLOOR_SIGMA = 3.0
+"""The standard deviations by which the floor may move the data; the least squares take most of that back."""
+
 TAILS = 7.0
 """Beyond this many widths a Gaussian is below the lowest floor."""
 
@@ -140,7 +143,7 @@ class _Goal:
         masses = weights @ components.trace
         broad = np.array([-2j * problem.energy])
         visibility = np.linalg.norm(_real_kernel(replace(problem, moments=None), broad)[:, 0])
-        floor = float(np.clip(1 / visibility, *(share * masses.sum() for share in FLOOR_RANGE)))
+        floor = float(np.clip(FLOOR_SIGMA / visibility, *(share * masses.sum() for share in FLOOR_RANGE)))
         effects = masses * np.maximum(1 / floor, np.linalg.norm(kernel, axis=0))
         # The lightest peaks, which together weigh less than the floor and move the data by less than their noise, can go.
         lightest = np.argsort(effects)
@@ -190,8 +193,14 @@ class _Goal:
         w, first = np.unique(np.r_[self.grid, between], return_index=True)
         spectrum, tolerances = (np.concatenate(pair)[first] for pair in zip(self._on_grid, self._spectrum(between), strict=True))
         columns, scale = spectral_columns(w, poles), 1 / (tolerances * np.sqrt(len(w) / len(poles)))[:, None]
-        kernel = np.vstack([_real_kernel(self.problem, poles), columns * scale])
-        coefficients = lifted(poles, _coefficients(kernel, np.vstack([self.rows, spectrum * scale])), self.components)
+        on_data = _real_kernel(self.problem, poles)
+        kernel, target = np.vstack([on_data, columns * scale]), np.vstack([self.rows, spectrum * scale])
+        coefficients = _coefficients(kernel, target)
+        lift = lifted(poles, coefficients, self.components) - coefficients
+        if lift.any():
+            # The lift's effect on the data is taken back where the spectrum has weight to spare.
+            target[: len(on_data)] -= on_data[:, : len(poles)] @ lift.real
+            coefficients = lifted(poles, _coefficients(kernel, target) + lift, self.components)
         fit = DampedFit(self.problem, poles, coefficients)
         deviation = np.linalg.norm(columns @ np.vstack([coefficients.real, coefficients.imag]) - spectrum, axis=1)
         distance = deviation @ np.gradient(w) / (np.linalg.norm(spectrum, axis=1) @ np.gradient(w))

@@ -8,7 +8,7 @@ frequencies that show it to those that do not.
 import numpy as np
 from scipy.special import chdtri
 
-from ..arrays import EPSILON, Array
+from ..arrays import EPSILON, TINY, Array
 
 TERM_PENALTY = 10.0
 """Gain in twice the log-likelihood that admits a further shape: chance gives it once in a thousand."""
@@ -59,7 +59,7 @@ def regress(w: Array, shapes: Array, squares: Array, freedom: Array, guess: Arra
         seen = counts > 0
         means = [np.bincount(bins, row / variance)[seen] / counts[seen] for row in (clipped, *(shapes.T * freedom))]
         amounts = _select_shapes(np.column_stack(means[1:]), means[0], counts[seen])
-        variance = np.maximum(shapes @ amounts, np.finfo(float).tiny ** 0.5)
+        variance = np.maximum(shapes @ amounts, TINY)
         variance = variance * _octave_corrections(position, clipped / variance, freedom)
     return variance
 
@@ -70,37 +70,34 @@ def with_outliers(variance: Array, squares: Array, count: int) -> Array:
 
 
 def _select_shapes(shapes: Array, observed: Array, counts: Array) -> Array:
-    """Amounts of the shapes, admitted one by one, of which an earlier one may be dropped again."""
-    observed = np.maximum(observed, np.finfo(float).tiny ** 0.5)
-    total = shapes.shape[1]
+    """Amounts of the shapes, which are admitted one by one."""
+    observed, total = np.maximum(observed, TINY), shapes.shape[1]
     best, amounts = np.inf, np.zeros(total)
-    while True:
-        chosen = set(np.flatnonzero(amounts))
-        trials = [_score(shapes, observed, counts, sorted(chosen | {k})) for k in range(total) if k not in chosen]
-        cost, trial = min(trials, key=lambda pair: pair[0], default=(np.inf, amounts))
-        if not cost < best - SCORING_TOLERANCE:
-            return amounts
-        best, amounts = cost, trial
-
-
-def _score(shapes: Array, observed: Array, counts: Array, chosen: list[int]) -> tuple[float, Array]:
-    """Maximum-likelihood amounts of the chosen shapes, by Fisher scoring, and their penalised deviance."""
-    design = shapes[:, chosen]
-    amounts = np.min(observed[:, None] / np.maximum(design, np.finfo(float).tiny ** 0.5), axis=0)
-    for _ in range(SCORING_STEPS):
-        expected = np.maximum(design @ amounts, np.finfo(float).tiny ** 0.5)
-        shares = design * amounts / expected[:, None]
-        weighted = shares.T * counts
-        curvature = weighted @ shares
-        curvature.flat[:: len(chosen) + 1] += SCORING_TOLERANCE**2 * np.diag(curvature) + EPSILON
-        factors = 1 + np.linalg.solve(curvature, weighted @ (observed / expected - 1))
-        amounts = amounts * np.maximum(factors, SCORING_TOLERANCE)
-        if np.abs(shares @ (factors - 1)).max() < SCORING_TOLERANCE:
+    while not amounts.all():
+        subsets = np.array([[*np.flatnonzero(amounts), k] for k in np.flatnonzero(amounts == 0)])
+        costs, trials = _score(shapes.T[subsets], observed, counts)
+        winner = np.argmin(costs)
+        if not costs[winner] < best:
             break
-    expected = np.maximum(design @ amounts, np.finfo(float).tiny ** 0.5)
-    full = np.zeros(shapes.shape[1])
-    full[chosen] = amounts
-    return 2 * counts @ (observed / expected + np.log(expected)) + TERM_PENALTY * len(chosen), full
+        best, amounts[subsets[winner]] = costs[winner], trials[winner]
+    return amounts
+
+
+def _score(designs: Array, observed: Array, counts: Array) -> tuple[Array, Array]:
+    """For each set of shapes ``(S, k, bins)``: the penalised deviance, and the amounts found by Fisher scoring."""
+    size = designs.shape[1]
+    amounts = np.min(observed / np.maximum(designs, TINY), axis=2, keepdims=True)
+    for _ in range(SCORING_STEPS):
+        expected = np.maximum(np.sum(designs * amounts, axis=1, keepdims=True), TINY)
+        shares = designs * amounts / expected
+        curvature = (shares * counts) @ shares.swapaxes(1, 2)
+        curvature += (SCORING_TOLERANCE**2 * curvature + EPSILON) * np.eye(size)
+        changes = np.linalg.solve(curvature, shares @ (counts * (observed / expected - 1)).swapaxes(1, 2))
+        amounts = amounts * np.maximum(1 + changes, SCORING_TOLERANCE)
+        if np.abs(np.sum(shares * np.maximum(changes, -1), axis=1)).max() < SCORING_TOLERANCE:
+            break
+    expected = np.maximum(np.sum(designs * amounts, axis=1), TINY)
+    return 2 * (observed / expected + np.log(expected)) @ counts + TERM_PENALTY * size, np.maximum(amounts[..., 0], TINY)
 
 
 def _octave_corrections(position: Array, ratios: Array, freedom: Array) -> Array:
@@ -112,6 +109,6 @@ def _octave_corrections(position: Array, ratios: Array, freedom: Array) -> Array
         return np.ones(len(position))
     counts, sums = counts[seen], np.bincount(octaves, ratios)[seen]
     contradicts = (2 * sums > chdtri(2 * counts, BIN_SIGNIFICANCE)) | (2 * sums < chdtri(2 * counts, 1 - BIN_SIGNIFICANCE))
-    logarithms = np.where(contradicts, np.log(np.maximum(sums / counts, np.finfo(float).tiny ** 0.5)), 0)
+    logarithms = np.where(contradicts, np.log(np.maximum(sums / counts, TINY)), 0)
     centres = np.bincount(octaves, position * freedom)[seen] / counts
     return np.exp(np.interp(position, centres, logarithms, left=max(logarithms[0], 0)))
