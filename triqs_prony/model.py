@@ -133,7 +133,7 @@ class PoleModel(Stored, stored_as="TriqsPronyPoleModel"):
         """
         w = np.asarray(w, float)
         values = self(w + 1j * broadening([self], w, eta))
-        return spectral_part(values) if self.target_shape else -values.imag / np.pi
+        return self._observable(spectral_part(values)) if self.target_shape else -values.imag / np.pi
 
     def error_band(
         self, w: ArrayLike, eta: float | None = None, *, level: float = 0.95, seed: int = 0

@@ -34,7 +34,8 @@ def error_band(
         if not own.any():
             continue
         poles, strengths = model.poles[own], residues[own, orbital, orbital]
-        values = (1 / (points[:, None] - poles) @ strengths)[:, None]
+        broad = ~sharp[own] | sharp[own].all()
+        values = (1 / (points[:, None] - poles[broad]) @ strengths[broad])[:, None]
         with one_thread():
             problem = Problem(points, weights, values, boson=statistic == "Boson", constant=bool(model.constant.any()))
             spectra = sample_spectra(problem.compressed(), poles, strengths, errors[own], sharp[own], z, generator, DRAWS)

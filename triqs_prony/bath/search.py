@@ -30,6 +30,10 @@ TILTS = (-1.0, -2.0)
 HEAT_STEPS = 6
 """Steps that each start gets before the best is chosen; the order rarely changes later."""
 
+WARM_GAIN = 1e-10
+"""A warm start is refined until it gains less than this share. A loop whose bath stops following small changes
+of the hybridization would look converged when it is not."""
+
 SITE_GRID_STEP = 0.15
 """New sites are tried this far apart in asinh(w); refinement does the rest."""
 
@@ -114,7 +118,7 @@ class Search:
     def resumed(self, energies: Array, vectors: Array) -> FactorFit:
         """The nearest best bath to a given one, with its sites in the same order."""
         coupled = vectors.any(axis=0)
-        fit = self.sites(energies[coupled], vectors[:, coupled]).refined()
+        fit = self.sites(energies[coupled], vectors[:, coupled]).refined(relative_gain=WARM_GAIN)
         for _ in range(np.count_nonzero(~coupled)):
             larger = self.grown(fit).refined()
             if not self.is_useful(larger, fit):

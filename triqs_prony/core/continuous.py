@@ -9,8 +9,7 @@ from .components import Components
 from .damping import DampedFit, approximate, below_axis, causal_fit, is_below_axis
 from .discrete import check_order
 from .doubts import MISFIT, NEGLIGIBLE
-from .ladder import REFINE_BELOW, climb, reaches_noise
-from .marquardt import solve_upper, triangular_factor
+from .ladder import climb, reaches_noise
 from .measurement import Measurement
 from .mixture import REACH, Mixture, Peaks, dictionary, fit_mixture, needles
 from .noise import ROUND_OFF, round_off
@@ -24,6 +23,9 @@ SMOOTH_PRECISION = 1e-9
 
 DETERMINED = 0.1
 """Lorentzians are believed if the data place each within this share of its width; noisy data fit any shape."""
+
+HOPEFUL = 10.0
+"""Prony's unrefined poles fit true Lorentzians to within this multiple of the noise's chi^2."""
 
 SLACK, SLACK_SHARE = 4.0, 0.15
 """Turning the mixture into poles may cost this chi^2, plus this share of the mixture's own."""
@@ -41,7 +43,7 @@ def fit_lorentzians(problem: Problem, components: Components, free: PoleFit, ord
     top = order or max(len(free.poles) - 1, 0) // 2
     if order:
         check_order(dynamic, order, real=False)
-    elif not top or PoleFit(dynamic, prony_poles(dynamic, top, free.poles, sweeps=2)).chi2 > REFINE_BELOW * free.freedom:
+    elif not top or PoleFit(dynamic, prony_poles(dynamic, top, free.poles, sweeps=3)).chi2 > HOPEFUL * free.freedom:
         return None
     rungs = climb(dynamic, lambda poles: below_axis(poles, problem.lowest), top, exhaust=bool(order), allowed=is_below_axis)
     for rung in rungs[order or 1 :]:
@@ -62,6 +64,10 @@ def fit_smooth(
     problem: Problem, components: Components, free: PoleFit, widths: Widths | None, order: int | None
 ) -> DampedFit:
     """The poles of the smoothest spectrum that fits, beside those that ``widths`` shows to be sharp."""
+    if widths is not None and widths.sharp.any() and not widths.sharp.all():
+        # The prior is for the continuum, whose scale a heavy pole at zero would hide.
+        spread = np.average(np.hypot(widths.poles, problem.lowest)[~widths.sharp] ** -1, weights=widths.weights[~widths.sharp])
+        problem = replace(problem, known_energy=1 / float(spread))
     near = np.abs(free.poles) < REACH * problem.energy
     traces = np.abs(free.coefficients @ components.trace) / np.sqrt(components.size)
     # Cancelling poles overstate the weight; the data's own size bounds it.
@@ -81,16 +87,8 @@ def fit_smooth(
     masses = weights @ components.trace
     centres = np.sum(masses * sharp.centres.reshape(-1, 3), axis=1) / masses.sum(axis=1)
     poles = DampedFit(dynamic, below_axis(centres + 0j, problem.lowest), weights.sum(axis=1) + 0j)
-    rows = mixture.peaks.kernel(dynamic) @ mixture.weights - poles.rows
-    rest = approximate(
-        dynamic,
-        components,
-        mixture.peaks[broad],
-        mixture.weights[broad],
-        rows,
-        slack=SLACK + SLACK_SHARE * mixture.chi2,
-        order=order and order - len(centres),
-    )
+    rows, slack = mixture.kernel @ mixture.weights - poles.rows, SLACK + SLACK_SHARE * mixture.chi2
+    rest = approximate(mixture, components, rows, slack, order and order - len(centres))
     return DampedFit(dynamic, np.r_[poles.poles, rest.poles], np.vstack([poles.coefficients, rest.coefficients]))
 
 
@@ -113,11 +111,12 @@ def _sharp_candidates(widths: Widths | None, order: int | None) -> Peaks:
 def _predicts_zero(problem: Problem, components: Components, mixture: Mixture) -> bool:
     """Whether a mixture fitted without z = 0 agrees with the value there, if each peak is uncertain by its own weight."""
     zero, rest = replace(problem.at(problem.z == 0), moments=None), problem.without_zero()
-    kernel, at_zero = mixture.peaks.kernel(rest), mixture.peaks.kernel(zero)[0]
+    kernel, at_zero = mixture.kernel, mixture.peaks.kernel(zero)[0]
     if problem.constant:
         at_zero = at_zero - zero.weights[0] * rest.constant_in(kernel)
     miss: Array = zero.target[0] - zero.weights[0] * rest.constant_in(rest.target) - at_zero @ mixture.weights
     sizes = np.linalg.norm(mixture.weights, axis=1)
-    factor = triangular_factor(np.vstack([rest.without_constant(kernel) * sizes, np.eye(len(sizes))]))
-    spread = np.linalg.norm(solve_upper(factor.T[::-1, ::-1], (at_zero * sizes)[::-1]))
+    _, singular, right = np.linalg.svd(rest.without_constant(kernel) * sizes, full_matrices=False)
+    measured = right @ (at_zero * sizes)
+    spread = np.hypot(np.linalg.norm(measured / np.hypot(singular, 1)), np.linalg.norm(at_zero * sizes - measured @ right))
     return bool(np.linalg.norm(miss) < (CERTAIN + components.size - 1) * np.hypot(spread, 1))

@@ -11,7 +11,7 @@ from .causality import lifted, phase_grid, spectral_columns
 from .components import Components
 from .ladder import MAX_POLES
 from .marquardt import triangular_factor
-from .mixture import Peaks
+from .mixture import Mixture, Peaks
 from .problem import Problem
 from .prony import prony_poles
 from .refine import PoleFit, variances
@@ -38,7 +38,10 @@ LEAST_DAMPING = 1e-12
 FIRST_ORDER = 4
 """The fewest poles that give one Gaussian to `SHAPE_ERROR`."""
 
-POLES_PER_EFOLD = 0.9
+STUCK = 2.5
+"""If more poles made the approximation worse, one within this factor of its tolerances is taken."""
+
+POLES_PER_EFOLD = 1.0
 """Few spectra need fewer poles than this per e-fold of their signal over the noise, so the search starts there."""
 
 
@@ -104,14 +107,12 @@ def causal_fit(problem: Problem, components: Components, poles: Array) -> Damped
     return DampedFit(problem, poles, lifted(poles, _coefficients(kernel, target), components))
 
 
-def approximate(
-    problem: Problem, components: Components, peaks: Peaks, weights: Array, rows: Array, *, slack: float, order: int | None
-) -> DampedFit:
-    """The fewest causal poles, or ``order`` of them, that follow a mixture of broad peaks.
+def approximate(mixture: Mixture, components: Components, rows: Array, slack: float, order: int | None) -> DampedFit:
+    """The fewest causal poles, or ``order`` of them, that follow the broad peaks of a mixture.
 
     On the data's points they may differ from its weighted ``rows`` by a chi^2 of ``slack``.
     """
-    goal = _Goal.of(problem, components, peaks, weights, rows)
+    problem, goal = mixture.problem, _Goal.of(mixture, components, rows)
     count, roots = order or max(FIRST_ORDER, int(POLES_PER_EFOLD * np.log(goal.signal))), np.zeros(0, complex)
     tried: list[tuple[float, DampedFit]] = []
     while True:
@@ -119,8 +120,9 @@ def approximate(
         fit, chi2, distance = goal.fit(below_axis(roots, problem.lowest))
         excess = max(np.sqrt(chi2 / slack), distance / goal.shape_error)
         tried.append((excess, fit))
-        if order or excess <= 1 or count >= MAX_POLES:
-            return min(tried, key=lambda pair: pair[0])[1]
+        least, best = min(tried, key=lambda pair: pair[0])
+        if order or least <= (1 if best is fit else STUCK) or count >= MAX_POLES:
+            return best
         # The error falls geometrically with the order.
         rate = max(np.log(goal.signal / excess), 1.0) / count
         count = min(count + int(np.clip(np.ceil(np.log(excess) / rate), 1 + count // 5, count)), MAX_POLES)
@@ -138,8 +140,9 @@ class _Goal:
     floor: float
 
     @classmethod
-    def of(cls, problem: Problem, components: Components, peaks: Peaks, weights: Array, rows: Array) -> "_Goal":
-        kernel = peaks.kernel(problem)
+    def of(cls, mixture: Mixture, components: Components, rows: Array) -> "_Goal":
+        problem, wide = mixture.problem, mixture.peaks.widths > 0
+        peaks, weights, kernel = mixture.peaks[wide], mixture.weights[wide], mixture.kernel[:, wide]
         masses = weights @ components.trace
         broad = np.array([-2j * problem.energy])
         visibility = np.linalg.norm(_real_kernel(replace(problem, moments=None), broad)[:, 0])
@@ -166,8 +169,10 @@ class _Goal:
         heights = self.weights @ self.components.trace / (widths * self._floor(centres))
         reaches = np.sqrt(2 * np.log(np.clip(heights, 1, np.exp(TAILS**2 / 2)))) * widths
         points, covered = [], np.zeros((0, 2))
-        for width in np.unique(widths[reaches > 0]):
-            level = (widths == width) & (reaches > 0)
+        octaves = np.floor(np.log2(widths))
+        for octave in np.unique(octaves[reaches > 0]):
+            level = (octaves == octave) & (reaches > 0)
+            width = widths[level].min()
             low, high = np.min((centres - reaches)[level]), np.max((centres + reaches)[level])
             lattice = np.arange(low, high, width / POINTS_PER_WIDTH)
             points.append(lattice[~np.any((covered[:, :1] < lattice) & (lattice < covered[:, 1:]), axis=0)])
@@ -183,7 +188,8 @@ class _Goal:
         z = np.r_[w, problem.z[away]]
         tolerances = np.pi * self._on_grid[1] * np.hypot(1, w / problem.energy)
         weights = np.r_[1 / tolerances, (problem.weights * np.abs(problem.z) ** problem.boson)[away]]
-        values = self.peaks(z) @ self.weights + self.floor / (z + 2j * problem.energy)[:, None] * self.components.trace
+        values = np.vstack([self.peaks.on_axis(w), self.peaks(problem.z[away])]) @ self.weights
+        values += self.floor / (z + 2j * problem.energy)[:, None] * self.components.trace
         _, singular, directions = np.linalg.svd(np.linalg.qr(values * weights[:, None], mode="r"))
         return Problem(z, weights, values @ directions[: max(np.count_nonzero(singular > 1), 1)].conj().T, hermitian=False)
 

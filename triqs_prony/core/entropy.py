@@ -31,10 +31,13 @@ MOST_STEPS = 200
 CAUTION = 4.0
 """Alpha stops at this multiple of the value of greatest evidence, which is known to overfit a little."""
 
+FITTED = 4.0
+"""A chi^2 of this much per good measurement is noise."""
+
 LEAST_DIVERGENCE = 0.03
 """Per unit of weight. A smaller divergence means that alpha is still too large for the data to have spoken."""
 
-NEWTON_STEPS = 25
+NEWTON_STEPS = 35
 """From the previous alpha a few steps do; after this many, a gentler cooling is quicker."""
 
 REUSES = 16
@@ -43,7 +46,7 @@ REUSES = 16
 ROUGH, FINE = 0.3, 0.05
 """Newton stops when it has this share of the cost left to gain: on the way, and at the last alpha."""
 
-NEGLIGIBLE_CURVATURE = 1e-6
+NEGLIGIBLE_CURVATURE = 1e-4
 """Terms that add less than this share to the Hessian are left out of it, though not of the gradient."""
 
 LARGEST_EXPONENT = 100.0
@@ -77,6 +80,8 @@ def maximum_entropy(kernel: Array, target: Array, log_default: Array, components
         last, cooler = best > alpha / cooling, min(max(best, alpha / cooling), alpha)
         trial, found, steps = dual.solve(state, cooler, last)
         converged = steps < NEWTON_STEPS
+        # Once the data are fitted to their noise, a lower alpha changes the spectrum by less than its error.
+        last = last or np.sum(trial.gradient**2) < FITTED * found
         if dual.is_spent or (last if converged else alpha / cooler < GENTLEST_COOLING**2):
             return trial.weights
         if converged:

@@ -121,13 +121,13 @@ class FactorFit:
         poles = np.clip(self.poles + pole_scales * step[:count], -limit, limit)
         return replace(self, poles=poles, vectors=self.vectors + change.T * vector_scales)
 
-    def refined(self, max_steps: int = MAX_STEPS) -> "FactorFit":
+    def refined(self, max_steps: int = MAX_STEPS, relative_gain: float = RELATIVE_GAIN) -> "FactorFit":
         """The nearest minimum of chi^2."""
         if not len(self.poles):
             return self
         parameters = len(self.poles) + self.vectors.size * (2 - self.components.real)
         steps = int(np.clip(WORK / (parameters**3 + 2 * LARGEST_JACOBIAN * parameters), min(CORRECTIONS, max_steps), max_steps))
-        return minimize(self, FactorFit.moved, max_steps=steps, relative_gain=RELATIVE_GAIN, corrections=CORRECTIONS)
+        return minimize(self, FactorFit.moved, max_steps=steps, relative_gain=relative_gain, corrections=CORRECTIONS)
 
     @cached_property
     def posterior(self) -> Array:

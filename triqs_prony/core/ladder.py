@@ -113,6 +113,7 @@ def choose(rungs: list[PoleFit]) -> PoleFit:
         if improves(fit, best):
             below, best = best, fit
     best = best.refined()
-    if below is not None and not improves(best, below := below.refined()):
-        return below
-    return best
+    if below is None or below.chi2 > REFINE_BELOW * max(best.chi2, best.freedom):
+        return best
+    below = below.refined(TRIAL_STEPS)
+    return best if improves(best, below) else below.refined()

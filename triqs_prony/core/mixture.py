@@ -8,7 +8,8 @@ the spectrum then gets the broadest peaks that fit, however different those widt
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import wofz
+from scipy.linalg import block_diag
+from scipy.special import dawsn, wofz
 
 from ..arrays import EPSILON, Array
 from .components import Components
@@ -33,6 +34,16 @@ NEEDLE_FACTORS = np.array([2.0, 5.0, 20.0])
 REACH = 10.0
 """Narrow peaks lie within this multiple of the spectrum's typical energy, or at a pole that the data show."""
 
+BAND_RADIUS = 8.4
+"""Gaussians alone ring when they imitate the edge of a band, so semi-elliptic bands are offered too. Each is
+a fixed sum of Gaussians, of this half width in units of theirs."""
+
+BAND_SIZES = np.geomspace(0.25, 2, 8)
+"""Their half widths, in units of the spectrum's typical energy: from a Hubbard band to the whole spectrum."""
+
+BAND_STRIDE, BAND_DISTANCE, BAND_REACH = 3, 4.0, 2.5
+"""Their centres are this many Gaussians apart, and within this many half widths, and typical energies, of zero."""
+
 SMOOTHNESS = 8.0
 """The power of the width in the default weight. The error hardly changes between 5 and 12."""
 
@@ -53,7 +64,7 @@ class Peaks:
     centres: Array
     widths: Array
 
-    def __getitem__(self, kept: Array) -> "Peaks":
+    def __getitem__(self, kept: Array | slice) -> "Peaks":
         return Peaks(self.centres[kept], self.widths[kept])
 
     def __add__(self, other: "Peaks") -> "Peaks":
@@ -68,6 +79,11 @@ class Peaks:
         scale = np.sqrt(2) * self.widths[broad]
         values[:, broad] = -1j * np.sqrt(np.pi) / scale * wofz(distances[:, broad] / scale)
         return values
+
+    def on_axis(self, w: Array) -> Array:
+        """The same for broad peaks at real points, where it is much quicker."""
+        scale = np.sqrt(2) * self.widths
+        return 2 / scale * dawsn((w[:, None] - self.centres) / scale) - 1j * np.pi * self.spectra(w)
 
     def spectra(self, w: Array) -> Array:
         """Each broad peak's spectrum ``(n, M)``."""
@@ -90,11 +106,12 @@ class Peaks:
 
 @dataclass(frozen=True)
 class Mixture:
-    """Peaks with positive semidefinite ``weights (M, C)``, and what they leave of the data."""
+    """Peaks with positive semidefinite ``weights (M, C)``, their ``kernel (rows, M)``, and what they leave."""
 
     peaks: Peaks
     weights: Array
     problem: Problem
+    kernel: Array
     residual: Array
 
     @property
@@ -105,14 +122,31 @@ class Mixture:
 
 def fit_mixture(problem: Problem, components: Components, weight: float, broad: Peaks, sharp: Peaks) -> Mixture:
     """The mixture of ``broad`` peaks and ``sharp`` poles, for a spectrum of about this ``weight`` per orbital."""
-    log_default = _log_default(broad, problem.energy)
-    log_default = np.r_[log_default, np.full(len(sharp.centres), np.log(TYPICAL_PEAK))] + np.log(weight)
-    peaks = broad + sharp
-    kernel, target = problem.without_constant(peaks.kernel(problem)), problem.without_constant(problem.target)
+    parts, profiles, outlines = _bands(problem.energy, BAND_SIZES[: 0 if components.is_large else None])
+    peaks, count = parts + broad + sharp, len(parts.widths)
+    log_default = np.r_[_log_default(outlines + broad, problem.energy), np.full(len(sharp.widths), np.log(TYPICAL_PEAK))]
+    whole, target = peaks.kernel(problem), problem.without_constant(problem.target)
+    kernel = problem.without_constant(np.hstack([whole[:, :count] @ profiles, whole[:, count:]]))
     left, singular, _ = np.linalg.svd(np.linalg.qr(kernel.T, mode="r").T, full_matrices=False)
     left = left[:, : max(1, np.count_nonzero(singular * TYPICAL_PEAK * weight > FAINT))]
-    weights = maximum_entropy(left.T @ kernel, left.T @ target, log_default, components)
-    return Mixture(peaks, weights, problem, target - kernel @ weights)
+    found = maximum_entropy(left.T @ kernel, left.T @ target, log_default + np.log(weight), components)
+    weights = np.vstack([profiles @ found[: profiles.shape[1]], found[profiles.shape[1] :]])
+    return Mixture(peaks, weights, problem, whole, target - kernel @ found)
+
+
+def _bands(energy: float, sizes: Array) -> tuple[Peaks, Array, Peaks]:
+    """Semi-elliptic bands: their Gaussians, the sums ``(parts, bands)`` that make them, and the centre and spread of each."""
+    parts, outlines, profiles = Peaks(np.zeros(0), np.zeros(0)), Peaks(np.zeros(0), np.zeros(0)), [np.zeros((0, 0))]
+    for size in sizes:
+        width = size * energy / BAND_RADIUS
+        count = int(min(BAND_REACH / size, BAND_DISTANCE) * BAND_RADIUS / BAND_STRIDE)
+        centres = BAND_STRIDE * np.arange(-count, count + 1)
+        places = np.arange(centres[0] - int(BAND_RADIUS), centres[-1] + int(BAND_RADIUS) + 1)
+        heights = np.sqrt(np.maximum(BAND_RADIUS**2 - (places[:, None] - centres) ** 2, 0))
+        profiles.append(heights / heights.sum(axis=0))
+        parts += Peaks(width * places, np.full(len(places), width))
+        outlines += Peaks(width * centres, np.full(len(centres), width * np.hypot(BAND_RADIUS / 2, 1)))
+    return parts, block_diag(*profiles), outlines
 
 
 def needles(problem: Problem, marks: Array) -> Peaks:

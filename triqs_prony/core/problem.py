@@ -34,6 +34,8 @@ class Problem:
         Whether a constant is fitted.
     moments
         Known moments ``(k, C)``, which are the first rows; or None.
+    known_energy
+        Overrides `energy`.
     """
 
     z: Array
@@ -43,6 +45,7 @@ class Problem:
     boson: bool = False
     constant: bool = True
     moments: Array | None = None
+    known_energy: float | None = None
 
     @cached_property
     def lowest(self) -> float:
@@ -70,6 +73,8 @@ class Problem:
 
         sum_j R_j w^2 / (w^2 + p_j^2) rises to the total weight, and is half way there at that distance.
         """
+        if self.known_energy is not None:
+            return self.known_energy
         w = np.abs(self.z)
         if self.boson:
             rising, error = np.linalg.norm(self.values.real - self.values.real[0], axis=1), 1 / self.weights

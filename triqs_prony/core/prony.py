@@ -10,6 +10,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ..arrays import EPSILON, Array
+from .marquardt import triangular_factor
 from .mobius import from_circle, to_circle
 from .problem import Problem
 
@@ -55,7 +56,7 @@ def _arnoldi(t: Array, weights: Array, order: int, real: bool) -> tuple[Array, A
         np.multiply(t, basis[k], out=basis[k + 1])
         vector, earlier = rows[k + 1], rows[: k + 1]
         for _ in range(2):
-            overlaps = (earlier @ vector.conj()).conj()
+            overlaps = earlier @ vector if real else (earlier @ vector.conj()).conj()
             vector -= overlaps @ earlier
             hessenberg[: k + 1, k] += overlaps
         norm = max(np.sqrt(np.vdot(vector, vector).real), EPSILON**2)
@@ -71,7 +72,7 @@ def _null_vector(basis: Array, values: Array, real: bool) -> Array:
         products, basis = products.view(float), basis.view(float)
     products -= (products @ basis.conj().T) @ basis
     stacked = products.reshape(len(basis), -1).T
-    return np.linalg.svd(np.linalg.qr(stacked, mode="r"))[2][-1].conj()
+    return np.linalg.svd(triangular_factor(stacked))[2][-1].conj()
 
 
 def _roots(coefficients: Array, hessenberg: Array) -> Array:

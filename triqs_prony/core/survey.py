@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Array
 from .discrete import causal_factors
 from .factors import FactorFit
-from .ladder import choose, climb, highest_order, improves, on_real_axis, reaches_noise
+from .ladder import TRIAL_STEPS, choose, climb, highest_order, improves, on_real_axis, reaches_noise
 from .measurement import Measurement
 from .positive import GridFit, best_causal_fit
 from .problem import Problem
@@ -71,7 +71,7 @@ def without_needless_constant(fit: PoleFit) -> PoleFit:
     if np.any(np.abs(fit.poles) > fit.problem.highest):
         return fit  # such a pole would only take the constant's place
     bare = PoleFit(replace(fit.problem, constant=False), fit.poles, fit.allowed)
-    bare = bare.refined() if improves(fit, bare) and not fit.constant_is_certain() else bare
+    bare = bare.refined(TRIAL_STEPS) if improves(fit, bare) and not fit.constant_is_certain() else bare
     return fit if improves(fit, bare) else bare.refined()
 
 
