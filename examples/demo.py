@@ -13,7 +13,11 @@ from triqs_prony.cli import main as command_line
 
 def main(folder="."):
     Path(folder).mkdir(parents=True, exist_ok=True)
-    source, output, picture = Path(__file__).with_name("dimer.h5"), Path(folder, "dimer_w.h5"), Path(folder, "dimer.png")
+    source, output, picture = (
+        Path(__file__).with_name("dimer.h5"),
+        Path(folder, "dimer_w.h5"),
+        Path(folder, "dimer.png"),
+    )
     print(f"Hubbard dimer, {DIMER}, with noise of {NOISE:g}\n")
     options = ["--output", output, "--output-key", "G_w", "--overwrite", "--eta", "0.05", "--plot", picture]
     if status := command_line(["continue", str(source), "G_iw", *map(str, options)]):

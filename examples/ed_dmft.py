@@ -1,4 +1,4 @@
-"""DMFT on the half-filled Bethe lattice, with exact diagonalisation as the solver: ed_dmft.py [PICTURE]. Needs TRIQS."""
+"""DMFT on the half-filled Bethe lattice, solved by exact diagonalisation: ed_dmft.py [PICTURE]. Needs TRIQS."""
 
 import sys
 

@@ -26,7 +26,11 @@ STATEMENTS = {
 
 def examples(rng):
     weights = rng.uniform(0.5, 1.5, 8)
-    residues = weights * np.exp(2j * np.pi * rng.random(8)), weights, models.projectors(models.complex_noise(rng, (4, 8)))
+    residues = (
+        weights * np.exp(2j * np.pi * rng.random(8)),
+        weights,
+        models.projectors(models.complex_noise(rng, (4, 8))),
+    )
     return zip(STATEMENTS, (COMPLEX, REAL, REAL), residues, strict=True)
 
 

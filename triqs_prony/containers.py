@@ -35,7 +35,10 @@ class Blocks(Stored, Mapping[Any, T]):
         return "\n\n".join(f"block {name!r}\n{block!r}" for name, block in self.items())
 
     def _to_dict(self) -> dict[str, Any]:
-        return {"names": [list(name) if isinstance(name, tuple) else name for name in self], "blocks": list(self.values())}
+        return {
+            "names": [list(name) if isinstance(name, tuple) else name for name in self],
+            "blocks": list(self.values()),
+        }
 
     @classmethod
     def _from_dict(cls, members: Mapping[str, Any]) -> Any:
@@ -71,7 +74,7 @@ class LatticePoleModel(Stored, Sequence[PoleModel], stored_as="TriqsPronyLattice
         return np.array([model.spectral_function(w, eta) for model in self])
 
     def to_gf(self, mesh: Any, eta: float | None = None) -> Any:
-        """A Gf on the product of a frequency or time mesh and the k-mesh, in the input's order; or on a given product."""
+        """A Gf on the product of this mesh and the k-mesh, in the input's order; or on a given product."""
         factors = factors_of(mesh)
         if len(factors) == 1:
             library = library_of(mesh)
@@ -80,7 +83,11 @@ class LatticePoleModel(Stored, Sequence[PoleModel], stored_as="TriqsPronyLattice
             mesh = library.MeshProduct(*factors)
         meshes = [describe_mesh(factor) for factor in factors]
         k_first = isinstance(meshes[0], LatticeMesh)
-        if len(meshes) != 2 or not isinstance(meshes[not k_first], LatticeMesh) or len(meshes[not k_first]) != len(self):
+        if (
+            len(meshes) != 2
+            or not isinstance(meshes[not k_first], LatticeMesh)
+            or len(meshes[not k_first]) != len(self)
+        ):
             raise ValueError(f"the mesh must be a product of a frequency or time mesh and {len(self)} k-points")
         axis = meshes[k_first]
         eta = broadening(self, axis.nodes, eta) if isinstance(axis, RealMesh) else 0.0

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .arrays import EPSILON, Array
+from .core.marquardt import triangular_factor
 from .core.noise import GRID_STEP, real_grid
 from .core.ridge import Ridge
 from .meshes import DlrMesh, ImaginaryMesh, LegendreMesh, MatsubaraMesh, TimeMesh
@@ -37,7 +38,7 @@ ROUND_OFF = 200 * EPSILON
 """What the fit and the transform leave in each value, relative to the largest."""
 
 UNSEEN = 3.0
-"""What the mesh does not determine is estimated under a smooth prior; a sum of a few poles can be this much further off."""
+"""What the mesh does not determine is estimated under a smooth prior; a few poles can be this much further off."""
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,11 @@ def _through_poles(mesh: TimeMesh | LegendreMesh, flat: Array) -> tuple[Array, A
         return indices, np.zeros((len(indices), flat.shape[1]), complex), np.zeros(len(indices))
     poles, ridge = _smooth_part(mesh, flat / size)
     even = isinstance(mesh, TimeMesh) and not mesh.precision
-    indices = _both_signs(mesh, np.arange(min(len(mesh) // 2, MOST_FREQUENCIES))) if even else _sparse_indices(mesh, poles.max())
+    indices = (
+        _both_signs(mesh, np.arange(min(len(mesh) // 2, MOST_FREQUENCIES)))
+        if even
+        else _sparse_indices(mesh, poles.max())
+    )
     correction = mesh.matsubara_kernel(indices, poles)
     values = np.zeros((len(indices), flat.shape[1]), complex)
     if not mesh.precision:
@@ -105,14 +110,14 @@ def _smooth_part(mesh: TimeMesh | LegendreMesh, flat: Array) -> tuple[Array, Rid
     resolved = len(mesh) ** 2 if isinstance(mesh, LegendreMesh) else len(mesh)
     grid = real_grid(lowest, mesh.cutoff * CUTOFF_RATIO if mesh.precision else REACH * lowest * resolved, GRID_STEP)
     stacked = np.hstack([mesh.kernel(grid), np.ascontiguousarray(flat).view(float)])
-    triangle = np.linalg.qr(stacked, mode="r")
+    triangle = triangular_factor(stacked)[: len(stacked)]
     kernel, target = triangle[:, : len(grid)], triangle[:, len(grid) :]
     fits = []
     for cutoff in grid.max() / CUTOFF_RATIO ** np.arange(int(np.log(grid.max() / lowest) / np.log(CUTOFF_RATIO)) + 1):
         inside = np.abs(grid) <= cutoff
         fits.append((grid[inside], Ridge.of(kernel[:, inside], target, rows=len(mesh), largest=1.0)))
-    resolved = np.inf if mesh.precision else lowest * resolved / np.pi
-    return min(fits, key=lambda pair: pair[1].cost + 2 * np.log(UNRESOLVED_GAIN) * (pair[0].max() > resolved))
+    highest = np.inf if mesh.precision else lowest * resolved / np.pi
+    return min(fits, key=lambda pair: pair[1].cost + 2 * np.log(UNRESOLVED_GAIN) * (pair[0].max() > highest))
 
 
 def _dlr_floor(mesh: MatsubaraMesh, flat: Array) -> Array | None:

@@ -70,7 +70,7 @@ class Diagnostics(Stored, stored_as="TriqsPronyDiagnostics"):
 
     @classmethod
     def _from_dict(cls, members: Mapping[str, Any]) -> "Diagnostics":
-        words = {name: text(members[name]) for name in ("kind", "reason", "noise_source")}
+        words: dict[str, Any] = {name: text(members[name]) for name in ("kind", "reason", "noise_source")}
         numbers = {name: members[name] for name in ("points", "noise", "residual", "precision", "misfit", "details")}
         return cls(**words, **numbers, warnings=tuple(map(text, members["warnings"])))
 

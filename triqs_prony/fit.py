@@ -168,7 +168,7 @@ def _tasks(name: Any, block: Sampler | LatticeSampler, options: dict[str, Any]) 
     if isinstance(block, Sampler):
         shared = all(own[label] is option for label, option in options.items())
         return [_Task(place, lambda: block, checked, _fingerprint(block) if shared else (name,))]
-    per_point = np.ndim(checked.error) > 1
+    per_point = np.asarray(checked.error).ndim > 1
     errors = block.by_k_point(np.asarray(checked.error)) if per_point else [checked.error] * len(block)
     if len(errors) != len(block):
         raise ValueError(f"error is given for {len(errors)} k-points, but there are {len(block)}")

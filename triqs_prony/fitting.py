@@ -98,7 +98,9 @@ def _model(sampler: Sampler, outcome: Outcome, statistic: str, causal: bool) -> 
     difference[zero] -= static
     residual = np.sqrt(np.mean(np.abs(difference) ** 2, axis=(1, 2)))
     noise, precision = (outcome.at_points(array, sampler.points) for array in (outcome.noise, outcome.precision))
-    pointwise = np.sqrt(np.mean((residual / np.maximum(precision, np.finfo(float).tiny)) ** 2)) if len(bare.poles) else 0
+    pointwise = (
+        np.sqrt(np.mean((residual / np.maximum(precision, np.finfo(float).tiny)) ** 2)) if len(bare.poles) else 0
+    )
     diagnostics = Diagnostics(
         outcome.kind,
         outcome.reason,

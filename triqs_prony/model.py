@@ -144,7 +144,9 @@ class PoleModel(Stored, stored_as="TriqsPronyPoleModel"):
         as smooth as the model. They say nothing of features narrower than the data can show.
         """
         w = np.asarray(w, float)
-        return error_band(self, self.pole_errors, self.diagnostics, self.statistic, w, broadening([self], w, eta), level, seed)
+        return error_band(
+            self, self.pole_errors, self.diagnostics, self.statistic, w, broadening([self], w, eta), level, seed
+        )
 
     def to_gf(self, mesh: Any, eta: float | None = None) -> Any:
         """A TRIQS Gf on a real-frequency, Matsubara, imaginary-time or Legendre mesh.

@@ -29,7 +29,9 @@ def plot(result: Any, *, window: Sequence[float] | None = None, eta: float | Non
     blocks = dict(result) if isinstance(result, Mapping) else {"": result}
     if not blocks or not all(isinstance(block, PoleModel | LatticePoleModel) for block in blocks.values()):
         raise TypeError(f"plot needs a result of fit_poles, not {type(result).__name__}")
-    models = [model for block in blocks.values() for model in (block if isinstance(block, LatticePoleModel) else [block])]
+    models = [
+        model for block in blocks.values() for model in (block if isinstance(block, LatticePoleModel) else [block])
+    ]
     w = np.linspace(*real_window(models, window, None))
     eta = broadening(models, w, eta)
     shown = list(blocks.items())[:MOST_ROWS]
@@ -105,13 +107,17 @@ def _draw_residual(axes: Any, model: PoleModel) -> None:
     if len(order):
         w = np.abs(found.points[order])
         axes.loglog(w, found.noise[order], color="C1", label="noise", zorder=3)
-        axes.loglog(w, np.where(found.residual[order] > 0, found.residual[order], np.nan), ".", markersize=3, label="residual")
+        axes.loglog(
+            w, np.where(found.residual[order] > 0, found.residual[order], np.nan), ".", markersize=3, label="residual"
+        )
         axes.legend(fontsize="small")
 
 
 def _draw_lattice(axes: Any, model: LatticePoleModel, w: Array, eta: float) -> None:
     image = _diagonal(model.spectral_function(w, eta), model[0]).sum(axis=-1).T
     extent = -0.5, len(model) - 0.5, w[0], w[-1]
-    drawn = axes.imshow(image, origin="lower", aspect="auto", extent=extent, vmax=np.percentile(image, BRIGHTEST), cmap="magma")
+    drawn = axes.imshow(
+        image, origin="lower", aspect="auto", extent=extent, vmax=np.percentile(image, BRIGHTEST), cmap="magma"
+    )
     axes.figure.colorbar(drawn, ax=axes, label="trace of A(k, w)")
     axes.set(xlabel="index of the k-point", ylabel="w")

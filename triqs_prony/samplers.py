@@ -49,7 +49,7 @@ class Sampler:
             fault = "NaN" if np.isnan(self.values[first]).any() else "infinity"
             raise ValueError(
                 f"the values hold {fault} at {self._describe_point(first)}; "
-                f"{np.count_nonzero(~finite)} of {len(finite)} points are not finite"
+                f"{np.count_nonzero(~finite)} of {finite.size} points are not finite"
             )
         self.error = None if error is None else self.error_of_values(error)
 
@@ -143,7 +143,9 @@ def evaluate(g: Callable[[Array], ArrayLike], points: Array) -> Array:
     """The values of a user's function, with their shape checked."""
     values = _numbers(g(points.copy()), "what g returns", complex)
     if values.shape[:1] != points.shape or values.ndim not in (1, 3):
-        raise ValueError(f"g must map {len(points)} points to shape (n,) or (n, N, N), but returned shape {values.shape}")
+        raise ValueError(
+            f"g must map {len(points)} points to shape (n,) or (n, N, N), but returned shape {values.shape}"
+        )
     return values
 
 

@@ -59,7 +59,9 @@ def tabulate(model: Poles, mesh: Mesh, eta: float) -> Array:
             raise ValueError("a real pole lies on the mesh: pass eta > 0")
         return model(mesh.nodes + 1j * eta)
     if not isinstance(mesh, MatsubaraMesh | TimeMesh | LegendreMesh):
-        raise ValueError("a model can be put on real frequencies, Matsubara frequencies, times or Legendre coefficients")
+        raise ValueError(
+            "a model can be put on real frequencies, Matsubara frequencies, times or Legendre coefficients"
+        )
     static = model.static * mesh.beta / (model.beta or mesh.beta) * (mesh.statistic == "Boson")
     if isinstance(mesh, MatsubaraMesh):
         return model(mesh.points) + np.multiply.outer(mesh.points == 0, static)

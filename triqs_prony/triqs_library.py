@@ -39,7 +39,9 @@ def library_of(thing: Any = None) -> ModuleType:
             return importlib.import_module(name)
     if f"{COMPATIBLE}.gf" in sys.modules:
         return sys.modules[f"{COMPATIBLE}.gf"]
-    raise ImportError("TRIQS is needed to build a Gf, and is not installed; call the model, model(w + 1j * eta), instead")
+    raise ImportError(
+        "TRIQS is needed to build a Gf, and is not installed; call the model, model(w + 1j * eta), instead"
+    )
 
 
 def operators() -> ModuleType:
@@ -78,7 +80,7 @@ def describe_mesh(mesh: Any, owner: Any = None) -> Mesh:
         return LatticeMesh(np.array(mesh.dims), units, reciprocal=name == "MeshBrZone")
     if name not in ("MeshImFreq", "MeshImTime", "MeshLegendre", "MeshDLR", "MeshDLRImFreq", "MeshDLRImTime"):
         raise (ValueError if name.startswith("Mesh") else TypeError)(f"a {name} is not a mesh that is supported")
-    beta = getattr(mesh, "beta", None) or getattr(owner, "_beta", None)
+    beta: Any = getattr(mesh, "beta", None) or getattr(owner, "_beta", None)
     statistic = str(getattr(mesh, "statistic", None) or getattr(owner, "_statistic", None))
     size = len(mesh) if hasattr(mesh, "__len__") else mesh.size
     if name == "MeshImFreq":

@@ -38,11 +38,15 @@ def error_band(
         values = (1 / (points[:, None] - poles[broad]) @ strengths[broad])[:, None]
         with one_thread():
             problem = Problem(points, weights, values, boson=statistic == "Boson", constant=bool(model.constant.any()))
-            spectra = sample_spectra(problem.compressed(), poles, strengths, errors[own], sharp[own], z, generator, DRAWS)
+            spectra = sample_spectra(
+                problem.compressed(), poles, strengths, errors[own], sharp[own], z, generator, DRAWS
+            )
         centre = -(1 / (z[:, None] - poles) @ strengths).imag / np.pi
         low, high = np.quantile(spectra, [(1 - level) / 2, (1 + level) / 2], axis=0)
         bounds[:, :, orbital] = np.minimum(low, centre), np.maximum(high, centre)
         if np.all(signs * centre >= -WIDTHLESS * np.abs(centre).max()):
-            bounds[:, :, orbital] = np.where(signs * bounds[:, :, orbital] < 0, np.where(signs * centre < 0, centre, 0), bounds[:, :, orbital])
+            bounds[:, :, orbital] = np.where(
+                signs * bounds[:, :, orbital] < 0, np.where(signs * centre < 0, centre, 0), bounds[:, :, orbital]
+            )
     lower, upper = bounds.reshape(2, *w.shape, *model.residues.shape[1:2])
     return lower, upper

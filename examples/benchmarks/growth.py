@@ -27,7 +27,7 @@ def row(name, call, sampler, **options):
     call(sampler, **options)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    print(f"| {name} | {seconds:.2g} | {peak / 2**20:.0f} | {model.diagnostics.misfit:.1f} |", flush=True)
+    print(f"| {name} | {seconds:.2g} | {peak / 2**20:.3g} | {model.diagnostics.misfit:.1f} |", flush=True)
 
 
 def noisy(function, count, noise, rng):
@@ -50,13 +50,17 @@ def main():
     for name, function in (("6 poles, 2x2", six_poles), ("Mott insulator", models.mott_insulator)):
         for count in (1025, 10250):
             row(f"{name}, {count} frequencies", tp.fit_poles, noisy(function, count, 1e-5, rng))
-    levels = models.poles_function(np.sort(rng.uniform(-3, 3, 28)), models.projectors(models.complex_noise(rng, (14, 28))) / 28)
+    levels = models.poles_function(
+        np.sort(rng.uniform(-3, 3, 28)), models.projectors(models.complex_noise(rng, (14, 28))) / 28
+    )
     row("14x14, 28 poles, noise 1e-5", tp.fit_poles, noisy(levels, 1025, 1e-5, rng))
     for noise in (1e-4, 1e-6):
         row(f"14x14, continuous, noise {noise:.0e}", tp.fit_poles, noisy(f_shell_bands(rng), 1025, noise, rng))
     poles, residues = models.random_poles(rng, 6, 4)
     n = np.arange(-(10**6), 10**6)
-    sampler = tp.MatsubaraSampler(models.poles_function(12 * poles, residues)(1j * np.pi * (2 * n + 1) / BETA), BETA, indices=n)
+    sampler = tp.MatsubaraSampler(
+        models.poles_function(12 * poles, residues)(1j * np.pi * (2 * n + 1) / BETA), BETA, indices=n
+    )
     row("`mobius_prony`, 4x4, 2e6 frequencies", tp.mobius_prony, sampler, a=1, b=100, noise=1e-8, real=True)
 
 

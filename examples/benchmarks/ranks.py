@@ -27,7 +27,7 @@ def main():
     result = tp.fit_poles(samplers, comm=comm)
     if comm.rank == 0:
         checksum = sum(np.abs(model.poles).sum() for model in result.values())
-        print(f"{comm.size} ranks: {time.perf_counter() - start:.1f} s, checksum {checksum!r}")
+        print(f"{comm.size} ranks: {time.perf_counter() - start:.1f} s, checksum {checksum:.17g}")
 
 
 if __name__ == "__main__":

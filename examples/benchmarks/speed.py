@@ -50,7 +50,9 @@ def as_gf(values):
 
 
 def spectral_error(found, exact):
-    difference, reference = (np.linalg.norm(g - g.conj().swapaxes(1, 2), axis=(1, 2)).sum() for g in (found - exact, exact))
+    difference, reference = (
+        np.linalg.norm(g - g.conj().swapaxes(1, 2), axis=(1, 2)).sum() for g in (found - exact, exact)
+    )
     return difference / reference
 
 

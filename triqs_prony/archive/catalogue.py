@@ -44,7 +44,9 @@ def describe(file: h5py.File, key: str) -> Entry:
     try:
         group = nodes.subgroup(file, key)
         blocks = {"": group} if layouts.is_gf(group) else layouts.blocks_of(group)
-        names = tuple("_".join(name) if isinstance(name, tuple) else name for name in blocks if not layouts.is_gf(group))
+        names = tuple(
+            "_".join(name) if isinstance(name, tuple) else name for name in blocks if not layouts.is_gf(group)
+        )
         factors = layouts.mesh_groups(next(iter(blocks.values())))
         mesh = " x ".join(name.removeprefix("Mesh") for name, _ in factors)
         for _, factor in factors[::-1]:
@@ -115,7 +117,9 @@ def _walk(file: h5py.File) -> Iterator[str]:
     while pending:
         prefix, group, depth = pending.pop()
         if depth > nodes.MAX_DEPTH or len(seen) > nodes.MAX_GROUPS:
-            raise ValueError(f"the file passes the limit of {nodes.MAX_DEPTH} levels of nesting or {nodes.MAX_GROUPS} groups")
+            raise ValueError(
+                f"the file passes the limit of {nodes.MAX_DEPTH} levels of nesting or {nodes.MAX_GROUPS} groups"
+            )
         for name in group:
             if not isinstance(name, str) or not isinstance(group.get(name, getlink=True), h5py.HardLink):
                 continue

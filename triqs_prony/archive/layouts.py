@@ -58,7 +58,7 @@ def mesh_groups(gf: h5py.Group) -> list[tuple[str, h5py.Group]]:
     """The name and the group of a Gf's mesh, or of each factor of a product."""
     mesh = subgroup(gf, "mesh")
     match = GF_TAG.match(tag(gf))
-    old_names = (match and match.group(1) or "").split("_x_")
+    old_names = ((match and match.group(1)) or "").split("_x_")
     if child(mesh, "MeshComponent0") is None:
         return [(tag(mesh) or f"Mesh{old_names[0]}", mesh)]
     factors = [subgroup(mesh, f"MeshComponent{axis}") for axis in range(min(len(mesh), nodes.MAX_DEPTH))]
@@ -108,7 +108,9 @@ def _literal_names(group: h5py.Group) -> list[str]:
 def _matsubara(mesh: h5py.Group) -> Mesh:
     flag = next((name for name in ("positive_freq_only", "start_at_0") if child(mesh, name) is not None), None)
     # TRIQS 1.0 has no flag and stores n >= 0; its mesh has the members of a linear one.
-    positive_only = bool(read_number(mesh, flag)) if flag else child(mesh, "min") is not None and read_number(mesh, "min") >= 0
+    positive_only = (
+        bool(read_number(mesh, flag)) if flag else child(mesh, "min") is not None and read_number(mesh, "min") >= 0
+    )
     found = MatsubaraMesh.regular(*temperature(mesh), read_count(mesh, "size"), positive_only)
     if not positive_only and found.statistic == "Fermion" and len(found) % 2:
         raise ValueError(f"a full fermionic mesh has an even size, not {len(found)}")
@@ -167,11 +169,23 @@ def _lattice(mesh: h5py.Group, reciprocal: bool) -> Mesh:
     old = child(mesh, "dims") is None
     dims = read_array(mesh, "periodization_matrix" if old else "dims")
     dims = np.diagonal(dims) if old and dims.shape == (3, 3) and np.count_nonzero(dims) == 3 else dims
-    if dims.shape != (3,) or dims.dtype.kind not in "iu" or dims.min() < 1 or np.prod(dims, dtype=float) > nodes.MAX_ROWS:
+    if (
+        dims.shape != (3,)
+        or dims.dtype.kind not in "iu"
+        or dims.min() < 1
+        or np.prod(dims, dtype=float) > nodes.MAX_ROWS
+    ):
         raise ValueError(f"the dimensions are not three positive integers within the limit of {nodes.MAX_ROWS} points")
-    places = [f"{zone}{lattice}/units" for zone in ("brillouin_zone/", "bz/", "") for lattice in ("bravais_lattice", "bl")]
+    places = [
+        f"{zone}{lattice}/units" for zone in ("brillouin_zone/", "bz/", "") for lattice in ("bravais_lattice", "bl")
+    ]
     units = next((read_array(mesh, place) for place in places if child(mesh, place) is not None), np.eye(3))
-    if units.shape not in ((1, 1), (2, 2), (3, 3)) or units.dtype.kind == "c" or not np.isfinite(units).all() or not np.linalg.det(units):
+    if (
+        units.shape not in ((1, 1), (2, 2), (3, 3))
+        or units.dtype.kind == "c"
+        or not np.isfinite(units).all()
+        or not np.linalg.det(units)
+    ):
         raise ValueError("the lattice vectors are not a basis")
     return LatticeMesh(dims.astype(np.int64), units.astype(float), reciprocal)
 

@@ -49,7 +49,11 @@ def open_archive(path: Path) -> Iterator[h5py.File]:
     except PermissionError:
         raise PermissionError(f"no permission to read {name!r}") from None
     except (OSError, RuntimeError, KeyError, OverflowError) as error:
-        if getattr(error, "errno", None) == errno.EAGAIN or "unable to lock" in str(error) or "already open" in str(error):
+        if (
+            getattr(error, "errno", None) == errno.EAGAIN
+            or "unable to lock" in str(error)
+            or "already open" in str(error)
+        ):
             raise locked(name) from error
         detail = " ".join(str(error).split())
         raise ValueError(f"{name!r} is not an HDF5 file, or is damaged or truncated ({detail})") from error
@@ -99,7 +103,7 @@ def dataset(group: h5py.Group, name: str) -> h5py.Dataset:
     size = max(math.prod(shape) for shape in (node.shape, node.chunks or ())) * max(node.dtype.itemsize, 8)
     if size > MAX_BYTES or max(node.shape, default=0) > MAX_ROWS:
         raise ValueError(
-            f"the dataset {name!r} has shape {node.shape}, beyond the limit of {MAX_ROWS} rows and {MAX_BYTES >> 30} GiB"
+            f"the dataset {name!r} has shape {node.shape}, over the limit of {MAX_ROWS} rows or {MAX_BYTES >> 30} GiB"
         )
     if size > max(ALWAYS_READ, MAX_EXPANSION * node.id.get_storage_size()):
         raise ValueError(f"the dataset {name!r} declares the shape {node.shape}, far beyond the limit of what it holds")

@@ -50,7 +50,9 @@ def check_keys(path: nodes.Path, keys: Iterable[str], overwrite: bool) -> None:
                 _check_key(file, key, overwrite)
 
 
-def write_groups(path: nodes.Path, groups: Mapping[str, Any], notes: Mapping[str, Mapping[str, str]], overwrite: bool) -> None:
+def write_groups(
+    path: nodes.Path, groups: Mapping[str, Any], notes: Mapping[str, Mapping[str, str]], overwrite: bool
+) -> None:
     """Write each value under its key, with ``notes[key]`` as attributes: all of them, or none."""
     check_keys(path, groups, overwrite)
     image = io.BytesIO()
@@ -116,7 +118,9 @@ def _check_key(file: h5py.File, key: str, overwrite: bool) -> None:
     if node is not None and not overwrite:
         raise ValueError(f"{key!r} exists in {file.filename!r}; it is replaced only with --overwrite")
     if node is not None and not (layouts.is_function(node) or nodes.tag(node) in Stored.formats):
-        raise ValueError(f"{key!r} exists in {file.filename!r} and is no Green's function or result, so it is not replaced")
+        raise ValueError(
+            f"{key!r} exists in {file.filename!r} and is no Green's function or result, so it is not replaced"
+        )
 
 
 @contextmanager

@@ -55,4 +55,8 @@ def discretize_bath(
     if isinstance(fitted, Bath):
         return hoppings(fitted), np.array(fitted.energies), fitted.to_gf(delta.mesh)
     mesh = next(iter(delta))[1].mesh
-    return [hoppings(bath) for bath in fitted.values()], [np.array(bath.energies) for bath in fitted.values()], fitted.to_gf(mesh)
+    return (
+        [hoppings(bath) for bath in fitted.values()],
+        [np.array(bath.energies) for bath in fitted.values()],
+        fitted.to_gf(mesh),
+    )

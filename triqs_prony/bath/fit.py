@@ -77,17 +77,25 @@ def fit_bath(
         For blocks, ``n_sites`` to ``initial``, ``constant`` and ``error`` may be mappings by block name,
         and ``n_sites`` also a list.
     """
-    shared = dict(weiss_field=weiss_field, particle_hole=particle_hole, diagonal=diagonal, real=real)
+    shared: dict[str, Any] = dict(weiss_field=weiss_field, particle_hole=particle_hole, diagonal=diagonal, real=real)
 
     def plan() -> tuple[list[Any] | None, list[list[Any]], list[Any]]:
         samplers = as_samplers(g)
         names = list(samplers) if isinstance(samplers, Mapping) else None
         blocks = samplers if isinstance(samplers, Mapping) else {None: samplers}
         options = dict(
-            n_sites=_by_name(n_sites, list(blocks)), tol=tol, weight=weight, cutoff=cutoff, initial=initial, constant=constant, error=error
+            n_sites=_by_name(n_sites, list(blocks)),
+            tol=tol,
+            weight=weight,
+            cutoff=cutoff,
+            initial=initial,
+            constant=constant,
+            error=error,
         )
         requests = {
-            name: _Request(name, block, **{key: for_block(value, name, key) for key, value in options.items()}, **shared)
+            name: _Request(
+                name, block, **{key: for_block(value, name, key) for key, value in options.items()}, **shared
+            )
             for name, block in blocks.items()
         }
         groups = _groups(degenerate, list(blocks))
@@ -137,8 +145,12 @@ class _Request:
                 raise TypeError(f"initial must be a Bath, not {type(self.initial).__name__}")
             wanted = size, self.n_sites or len(self.initial.energies)
             if self.initial.hoppings.shape != wanted:
-                raise ValueError(f"initial has (orbitals, sites) = {self.initial.hoppings.shape}, but {wanted} are needed")
-        data, kept = hybridization(self.sampler, None if self.error is None else error_array(self.error), self.weiss_field)
+                raise ValueError(
+                    f"initial has (orbitals, sites) = {self.initial.hoppings.shape}, but {wanted} are needed"
+                )
+        data, kept = hybridization(
+            self.sampler, None if self.error is None else error_array(self.error), self.weiss_field
+        )
         return data, frequency_weights(self.sampler, self.weight, self.cutoff)[kept]
 
 
@@ -175,7 +187,7 @@ def _doubts(request: _Request, target: Target, sites: Sites, error: float) -> tu
     exhausted = not sites.hoppings.any(axis=0).all() or not (request.n_sites or request.tol or request.initial)
     if not exhausted or error <= ACAUSAL * target.error_of(0):
         return ()
-    if error <= MISFIT * target.error_of(target.data.values - target.noise[:, None, None]):
+    if error <= MISFIT * target.noise_error:
         return ()
     imposed = [name for name in ("particle_hole", "diagonal", "real") if getattr(request, name)]
     cause = f"they break what {' and '.join(imposed)} imposes, or are not causal" if imposed else "they are not causal"
@@ -193,7 +205,11 @@ def _by_name(n_sites: Any, names: list[Any]) -> Any:
 def _groups(degenerate: Any, names: list[Any]) -> list[list[Any]]:
     if isinstance(degenerate, bool) or degenerate is None:
         return [names] if degenerate else [[name] for name in names]
-    groups = [list(degenerate)] if all(isinstance(item, str) for item in degenerate) else [list(group) for group in degenerate]
+    groups = (
+        [list(degenerate)]
+        if all(isinstance(item, str) for item in degenerate)
+        else [list(group) for group in degenerate]
+    )
     named = [name for group in groups for name in group]
     if len(set(named)) < len(named) or not set(named) <= set(names):
         raise ValueError(f"degenerate must name blocks of {names}, each at most once, not {named}")

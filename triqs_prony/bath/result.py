@@ -56,7 +56,7 @@ class Bath(Stored, stored_as="TriqsPronyBath"):
         energies, hoppings = np.asarray(energies), np.atleast_2d(hoppings)
         if np.iscomplexobj(energies) or energies.ndim != 1 or hoppings.shape[1:] != energies.shape:
             raise ValueError(
-                f"real energies (n_sites,) need hoppings (n_orbitals, n_sites), not {energies.shape} and {hoppings.shape}"
+                f"real energies (n,) need hoppings (n_orbitals, n), not {energies.shape} and {hoppings.shape}"
             )
         size = len(hoppings)
         constant = np.zeros((size, size)) if constant is None else np.asarray(constant)
@@ -82,7 +82,7 @@ class Bath(Stored, stored_as="TriqsPronyBath"):
         return self._model()(z)
 
     def to_gf(self, mesh: Any, eta: float | None = None) -> Any:
-        """Delta, without the constant, as a TRIQS Gf on a Matsubara, imaginary-time or real mesh; see `PoleModel.to_gf`."""
+        """Delta, without the constant, as a TRIQS Gf on an imaginary or real mesh; see `PoleModel.to_gf`."""
         return self._model().to_gf(mesh, eta)
 
     def hamiltonian(self, block: Any = "imp", *, bath_block: Any = None, local: bool = False) -> tuple[Any, Indices]:
@@ -98,11 +98,15 @@ class Bath(Stored, stored_as="TriqsPronyBath"):
             raise ValueError("the bath needs another block name than the impurity")
         size, library = len(self.hoppings), operators()
         indices = [(block, a) for a in range(size)] + [(bath_block, j) for j in range(len(self.energies))]
-        matrix = np.block([[self.local_hamiltonian * local, self.hoppings], [self.hoppings.conj().T, np.diag(self.energies)]])
+        matrix = np.block(
+            [[self.local_hamiltonian * local, self.hoppings], [self.hoppings.conj().T, np.diag(self.energies)]]
+        )
         total = library.Operator()
         for row, column in zip(*np.nonzero(matrix), strict=True):
             element = complex(matrix[row, column])
-            total += (element if element.imag else element.real) * library.c_dag(*indices[row]) * library.c(*indices[column])
+            total += (
+                (element if element.imag else element.real) * library.c_dag(*indices[row]) * library.c(*indices[column])
+            )
         return total, indices
 
     def _model(self) -> PoleModel:
@@ -132,7 +136,9 @@ class Bath(Stored, stored_as="TriqsPronyBath"):
         for energy, column in zip(self.energies, self.hoppings.T, strict=True):
             lines.append(f"{energy:14.8g}  " + "  ".join(f"{value:11.6g}" for value in column))
         if self.constant.any():
-            lines.append("constant (diagonal): " + ", ".join(f"{x:.8g}" for x in np.diagonal(self.local_hamiltonian).real))
+            lines.append(
+                "constant (diagonal): " + ", ".join(f"{x:.8g}" for x in np.diagonal(self.local_hamiltonian).real)
+            )
         return "\n".join([*lines, *(f"  - {message}" for message in self.warnings)])
 
 

@@ -15,6 +15,7 @@ from ..arrays import Array
 from ..core.factors import FactorFit
 from ..core.ladder import highest_order, on_real_axis, reaches_noise, threshold
 from ..core.noise import real_grid
+from ..core.positive import is_positive
 from ..core.prony import prony_poles
 from ..core.realization import Realization
 from ..core.refine import PoleFit
@@ -36,6 +37,12 @@ of the hybridization would look converged when it is not."""
 
 SITE_GRID_STEP = 0.15
 """New sites are tried this far apart in asinh(w); refinement does the rest."""
+
+LEAST_NOVELTY = 1e-6
+"""The share of a new site's function that counts as new at least, so that none is put on top of another."""
+
+SPLITTING = 1e-4
+"""A site that is split in two moves apart by this share of the lowest frequency: enough to leave the saddle point."""
 
 PATIENCE = 2
 """Sizes in a row without a significant gain that end the search; symmetric data gain from every second site."""
@@ -81,16 +88,18 @@ class Search:
             middle = len(fit.poles) // 2
             vectors = np.insert(fit.vectors, middle, fit.vectors[:, middle], axis=1)
             vectors[:, middle : middle + 2] /= np.sqrt(2)
-            energies = np.insert(fit.poles, middle + 1, self.problem.lowest / 100)
+            energies = np.insert(fit.poles, middle + 1, SPLITTING * self.problem.lowest)
             return self.sites(energies, vectors)
-        grid = np.zeros(1) if self.particle_hole else real_grid(self.problem.lowest, self.problem.highest, SITE_GRID_STEP)
+        grid = (
+            np.zeros(1) if self.particle_hole else real_grid(self.problem.lowest, self.problem.highest, SITE_GRID_STEP)
+        )
         kernel = self.problem.kernel(grid)
         squares = np.sum(kernel**2, axis=0) + np.finfo(float).tiny
         pulls = self.components.join(kernel.T @ fit.residual)
         levels, vectors = np.linalg.eigh(pulls.real if self.particle_hole else pulls)
         # The gain that counts is the one after the other sites have made room.
         span = np.linalg.qr(self.problem.kernel(fit.poles))[0]
-        novelty = np.sqrt(np.maximum(np.sum((kernel - span @ (span.T @ kernel)) ** 2, axis=0), squares * 1e-6))
+        novelty = np.sqrt(np.maximum(np.sum((kernel - span @ (span.T @ kernel)) ** 2, axis=0), squares * LEAST_NOVELTY))
         best = np.argmax(levels[:, -1] / novelty)
         vector = vectors[best, :, -1] * np.sqrt(abs(levels[best, -1]) / squares[best])
         return self.sites(np.r_[fit.poles, grid[best]], np.column_stack([fit.vectors, vector]))
@@ -99,9 +108,11 @@ class Search:
         starts = [self.grown(previous)]
         if self.components.size == 1 and size <= highest_order(self._free, real=True):
             direct = self._rung(size).refined()
-            if np.all(direct.coefficients > 0):
+            if is_positive(direct):
                 return [*starts, self.sites(direct.poles, np.sqrt(direct.coefficients.T))]
-        for order in range(len(self._best_rung.poles) + 1, min(size + SPARE_POLES, highest_order(self._free, real=True)) + 1):
+        for order in range(
+            len(self._best_rung.poles) + 1, min(size + SPARE_POLES, highest_order(self._free, real=True)) + 1
+        ):
             if not reaches_noise(self._best_rung):
                 self._best_rung = min(self._best_rung, self._rung(order), key=lambda fit: fit.chi2)
         for tilt in TILTS if len(self._best_rung.poles) else ():
@@ -118,7 +129,11 @@ class Search:
     def resumed(self, energies: Array, vectors: Array) -> FactorFit:
         """The nearest best bath to a given one, with its sites in the same order."""
         coupled = vectors.any(axis=0)
-        fit = self.sites(energies[coupled], vectors[:, coupled]).refined(relative_gain=WARM_GAIN)
+        start = self.sites(energies[coupled], vectors[:, coupled])
+        if self.components.size == 1 and is_positive(direct := PoleFit(self._free, start.poles).refined()):
+            # With the weights projected out, a scalar fit needs far fewer steps.
+            start = self.sites(direct.poles, np.sqrt(direct.coefficients.T))
+        fit = start.refined(relative_gain=WARM_GAIN)
         for _ in range(np.count_nonzero(~coupled)):
             larger = self.grown(fit).refined()
             if not self.is_useful(larger, fit):

@@ -34,7 +34,9 @@ class Sites:
     def error(self, target: Target) -> float:
         """The misfit."""
         signs = np.sign(self.energies) if target.data.boson else np.ones(len(self.energies))
-        return target.error_of(pole_sum(target.data.z, self.energies, outer_products(self.hoppings) * signs[:, None, None]))
+        return target.error_of(
+            pole_sum(target.data.z, self.energies, outer_products(self.hoppings) * signs[:, None, None])
+        )
 
     def ascending(self) -> "Sites":
         """Sorted by energy, each with its largest hopping positive."""
@@ -51,14 +53,16 @@ class Sites:
 
 def cold_fit(target: Target, n_sites: int | None, tol: float | None, particle_hole: bool, diagonal: bool) -> Sites:
     """Exactly ``n_sites`` sites, or the fewest that meet ``tol``, or all that the data have use for."""
-    baths = _diagonal_baths(target, particle_hole, n_sites) if diagonal else map(Sites.of, Search(target, particle_hole))
+    baths = (
+        _diagonal_baths(target, particle_hole, n_sites) if diagonal else map(Sites.of, Search(target, particle_hole))
+    )
     for sites in islice(baths, (n_sites or MOST_SITES) + 1):
         if tol is not None and len(sites.energies) and sites.error(target) <= tol:
             return sites.ascending()
     if tol is not None and (error := sites.error(target)) > tol:
         raise ValueError(
             f"tol={tol:g} is below what these data allow: the least error that can be reached is {error:.3g}, with "
-            f"{len(sites.energies)} sites, and their noise is {target.error_of(target.data.values - target.noise[:, None, None]):.2g}"
+            f"{len(sites.energies)} sites, and their noise is {target.noise_error:.2g}"
         )
     if particle_hole and n_sites and (n_sites - len(sites.energies)) % 2 and not diagonal:
         sites = _with_other_parity(sites)
@@ -98,7 +102,7 @@ def _with_other_parity(sites: Sites) -> Sites:
     hoppings = np.pad(sites.hoppings, ((0, 0), (0, 1)))
     if len(sites.energies) % 2:
         middle = np.argmin(np.abs(sites.energies))
-        hoppings[:, [middle, -1]] = hoppings[:, [middle]] / np.sqrt(2)
+        hoppings[:, middle] = hoppings[:, -1] = hoppings[:, middle] / np.sqrt(2)
     return Sites(np.r_[sites.energies, 0.0], hoppings)
 
 

@@ -77,6 +77,11 @@ class Target:
         measurement = Measurement.of(self.data)
         return np.interp(np.abs(self.data.z), measurement.noise.w, measurement.noise.total)
 
+    @property
+    def noise_error(self) -> float:
+        """The error that the noise alone amounts to."""
+        return self.error_of(self.data.values - self.noise[:, None, None])
+
     @cached_property
     def noise_level(self) -> float:
         """The chi^2 that noise gives to one parameter, which the frequencies of most signal determine."""
@@ -87,7 +92,9 @@ class Target:
 
     def error_of(self, values: Array | float) -> float:
         """The weighted root mean square of the norm of the misfit of these ``values (n, N, N)``."""
-        return float(np.sqrt(np.average(np.sum(np.abs(self.data.values - values) ** 2, axis=(1, 2)), weights=self.weights)))
+        return float(
+            np.sqrt(np.average(np.sum(np.abs(self.data.values - values) ** 2, axis=(1, 2)), weights=self.weights))
+        )
 
     def orbital(self, index: int) -> "Target":
         """The target of one diagonal element."""
@@ -101,7 +108,9 @@ def hybridization(sampler: MatsubaraSampler, error: Any, weiss_field: bool) -> t
     error = sampler.error if error is None else sampler.error_of_values(error)
     error = error if error is None or error.ndim == 1 else error.max(axis=(1, 2))
     kept = sampler.points != 0
-    data = Data(sampler.points, as_matrices(sampler.values), error, sampler.error_floor, sampler.statistic == "Boson").at(kept)
+    data = Data(
+        sampler.points, as_matrices(sampler.values), error, sampler.error_floor, sampler.statistic == "Boson"
+    ).at(kept)
     if not weiss_field:
         return data, kept
     if data.boson:
@@ -116,14 +125,16 @@ def hybridization(sampler: MatsubaraSampler, error: Any, weiss_field: bool) -> t
     gain = singular[:, -1] ** -2.0
     error = None if data.error is None else data.error * gain
     floor = np.maximum(0 if data.floor is None else data.floor, EPSILON * singular[:, 0]) * gain
-    return replace(data, values=data.z[:, None, None] * np.eye(size) - np.linalg.inv(data.values), error=error, floor=floor), kept
+    return replace(
+        data, values=data.z[:, None, None] * np.eye(size) - np.linalg.inv(data.values), error=error, floor=floor
+    ), kept
 
 
 def frequency_weights(sampler: MatsubaraSampler, weight: Any, cutoff: float | None) -> Array:
     """The weight ``(n,)`` of each squared misfit. A sparse point stands for the frequencies around it."""
     w, indices = np.abs(sampler.points), sampler.indices
     if weight is None or isinstance(weight, Real):
-        if not np.isfinite(weight or 0):
+        if not np.isfinite(float(weight or 0)):
             raise ValueError(f"the power of the weight must be finite, not {weight}")
         weights = (np.maximum(w, w[w > 0].min()) / w[w > 0].min()) ** -float(weight or 0) * _multiplicities(indices)
     else:
@@ -131,8 +142,14 @@ def frequency_weights(sampler: MatsubaraSampler, weight: Any, cutoff: float | No
         rank = np.where(indices < 0, -indices - (sampler.statistic == "Fermion"), indices)
         if weights.shape == (rank.max() + 1,) != w.shape:
             weights = weights[rank]
-        if weights.dtype.kind not in "biuf" or weights.shape != w.shape or not np.all(np.isfinite(weights) & (weights >= 0)):
-            raise ValueError(f"weight must be a power p, for 1 / w^p, or {len(w)} numbers that are finite and not negative")
+        if (
+            weights.dtype.kind not in "biuf"
+            or weights.shape != w.shape
+            or not np.all(np.isfinite(weights) & (weights >= 0))
+        ):
+            raise ValueError(
+                f"weight must be a power p, for 1 / w^p, or {len(w)} numbers that are finite and not negative"
+            )
     if cutoff is not None:
         if not (isinstance(cutoff, Real) and float(cutoff) > 0):
             raise ValueError(f"cutoff must be a positive frequency, not {cutoff!r}")
@@ -151,7 +168,9 @@ def _multiplicities(indices: Array) -> Array:
 
 
 def _sign_is_wrong(data: Data, folded: Measurement) -> bool:
-    uniform = folded.with_noise(replace(folded.noise, white=np.full(len(folded.values), PRECISION * np.abs(folded.values).max())))
+    uniform = folded.with_noise(
+        replace(folded.noise, white=np.full(len(folded.values), PRECISION * np.abs(folded.values).max()))
+    )
     return has_opposite_sign(uniform, constant=True) and has_opposite_sign(Measurement.of(data), constant=True)
 
 
@@ -190,4 +209,8 @@ def _constant(data: Data, folded: Measurement) -> Array:
             shown = np.sum(constant**2) > CERTAIN * error**2 * threshold(len(constant))
             return components.join(constant * shown)
     found = survey(Measurement.of(data), None, causal=True)
-    return found.measurement.components.join(found.fit.constant) if found.fit.problem.constant else np.zeros(data.values.shape[1:])
+    return (
+        found.measurement.components.join(found.fit.constant)
+        if found.fit.problem.constant
+        else np.zeros(data.values.shape[1:])
+    )

@@ -20,8 +20,8 @@ EXAMPLES = {
 
 
 class _Parser(argparse.ArgumentParser):
-    def __init__(self, *args: Any, **options: Any) -> None:
-        super().__init__(*args, formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False, **options)
+    def __init__(self, **options: Any) -> None:
+        super().__init__(formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False, **options)
         # argparse takes -1e-3 for an option, though not -0.001.
         self._negative_number_matcher = re.compile(r"^-\.?\d")
 
@@ -57,12 +57,17 @@ def _examples(*names: str) -> str:
 
 def _fit_options(own: argparse.ArgumentParser, suffix: str) -> argparse.ArgumentParser:
     own.add_argument(
-        "key", metavar="KEY", nargs="?", help="a function, one of its blocks, or a pattern with * or ?; optional if there is one"
+        "key",
+        metavar="KEY",
+        nargs="?",
+        help="a function, one of its blocks, or a pattern with * or ?; optional if there is one",
     )
     own.add_argument("--error", type=float, metavar="X", help="standard deviation of a value (default: estimated)")
     group = own.add_argument_group("output")
     place = group.add_mutually_exclusive_group()
-    place.add_argument("-o", "--output", metavar="OUT.h5", help="the archive to create or add to (default: a new one here)")
+    place.add_argument(
+        "-o", "--output", metavar="OUT.h5", help="the archive to create or add to (default: a new one here)"
+    )
     place.add_argument("--in-place", action="store_true", help="add to FILE itself")
     group.add_argument("--output-key", metavar="K", help=f"the key to write (default: KEY{suffix})")
     group.add_argument("--overwrite", action="store_true", help="replace a key that exists")
@@ -83,14 +88,16 @@ def _continue_options(own: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--solid-dmft",
         action="store_true",
-        help="continue each shell's self-energy of the last iteration into Sigma_Refreq_i, in FILE unless --output is given",
+        help="continue each shell's last self-energy into Sigma_Refreq_i, in FILE unless --output is given",
     )
 
 
 def _bath_options(own: argparse.ArgumentParser) -> None:
     group = own.add_argument_group("fit")
     size = group.add_mutually_exclusive_group()
-    size.add_argument("--sites", type=int, metavar="N", help="sites per block (default: the fewest that reach the noise)")
+    size.add_argument(
+        "--sites", type=int, metavar="N", help="sites per block (default: the fewest that reach the noise)"
+    )
     size.add_argument("--tol", type=float, metavar="X", help="the fewest sites with at most this error")
     group.add_argument("--weight", type=float, metavar="P", help="weight the squared misfit by 1/w^P")
     group.add_argument("--cutoff", type=float, metavar="W", help="leave out frequencies above W")

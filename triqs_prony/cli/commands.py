@@ -73,7 +73,9 @@ def continue_functions(arguments: Namespace, console: Console) -> None:
     _report(arguments, console, plan, results, settings, summaries.print_models)
     if not arguments.json:
         console.line(f"{window[2]} points from {window[0]:g} to {window[1]:g}, eta = {eta:.3g}")
-        console.line(f"wrote {plan.output}: " + ", ".join(f"{key} (poles in {key}{POLES_SUFFIX})" for key in plan.keys.values()))
+        console.line(
+            f"wrote {plan.output}: " + ", ".join(f"{key} (poles in {key}{POLES_SUFFIX})" for key in plan.keys.values())
+        )
 
 
 def fit_baths(arguments: Namespace, console: Console) -> None:
@@ -124,8 +126,12 @@ def _report(
     print_result: Callable[[Console, Any], None],
 ) -> None:
     if arguments.json:
-        records = [{"key": key, "output_key": plan.keys[key], "blocks": summaries.as_json(results[key])} for key in results]
-        console.json({"version": __version__, "output": plan.output, **settings, "functions": records, "warnings": plan.warnings})
+        records = [
+            {"key": key, "output_key": plan.keys[key], "blocks": summaries.as_json(results[key])} for key in results
+        ]
+        console.json(
+            {"version": __version__, "output": plan.output, **settings, "functions": records, "warnings": plan.warnings}
+        )
     for key, result in results.items():
         if not arguments.json:
             console.line(key)

@@ -35,7 +35,9 @@ def make_plan(arguments: Namespace) -> Plan:
         stem = os.path.splitext(os.path.basename(arguments.file))[0]
         output = f"{stem}_{'continued' if continuing else 'bath'}.h5"
         if os.path.lexists(output) and not arguments.overwrite:
-            raise FileExistsError(f"{output!r} exists: pass --output {output} to add to it, or --overwrite to replace its key")
+            raise FileExistsError(
+                f"{output!r} exists: pass --output {output} to add to it, or --overwrite to replace its key"
+            )
     written = [key + suffix for key in keys.values() for suffix in ("", POLES_SUFFIX)[: 1 + continuing]]
     if len(set(written)) < len(written):
         raise ValueError("two of the functions would get the same output key; run them one by one with --output-key")
@@ -60,7 +62,11 @@ def _beside(file: h5py.File, key: str) -> str:
     """The key, with the part inside an object such as a BlockGf or a solver joined into one name beside it."""
     parts = key.split("/")
     plain = next(
-        (depth for depth in range(len(parts) - 1) if nodes.tag(nodes.child(file, "/".join(parts[: depth + 1]))) not in ("", "Dict")),
+        (
+            depth
+            for depth in range(len(parts) - 1)
+            if nodes.tag(nodes.child(file, "/".join(parts[: depth + 1]))) not in ("", "Dict")
+        ),
         len(parts) - 1,
     )
     return "/".join([*parts[:plain], "_".join(parts[plain:])])

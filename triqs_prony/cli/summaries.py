@@ -70,7 +70,9 @@ def as_json(result: Any) -> list[dict[str, Any]]:
             points = zip(block.k_points.tolist(), block, strict=True)
             records += [{"block": name, "k": k, **_model_record(model)} for k, model in points]
         else:
-            records.append({"block": name, **(_bath_record(block) if isinstance(block, Bath) else _model_record(block))})
+            records.append(
+                {"block": name, **(_bath_record(block) if isinstance(block, Bath) else _model_record(block))}
+            )
     return records
 
 

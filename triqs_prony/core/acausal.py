@@ -83,8 +83,12 @@ def _fit_halves(problems: list[Problem], options: FitOptions, moments: Array) ->
         whole = upper
         if len(problems) > 1:
             lower = problems[1].without_zero()
-            joined = zip((upper.z, upper.weights, upper.values), (-lower.z, lower.weights, lower.values.conj()), strict=True)
-            whole = Problem(*(np.concatenate(pair) for pair in joined), False, upper.boson, upper.constant, known)
+            whole = replace(
+                upper,
+                z=np.r_[upper.z, -lower.z],
+                weights=np.r_[upper.weights, lower.weights],
+                values=np.vstack([upper.values, lower.values.conj()]),
+            )
         discrete = _significant(whole, lambda poles: np.sort(poles.real), options.n_poles)
         if len(problems) == 1:
             hermitian = replace(upper, hermitian=True, moments=None if known is None else known.real)
@@ -104,7 +108,10 @@ def _fit_halves(problems: list[Problem], options: FitOptions, moments: Array) ->
 
 
 def _significant(
-    problem: Problem, place: Callable[[Array], Array], order: int | None, allowed: Callable[[PoleFit], bool] | None = None
+    problem: Problem,
+    place: Callable[[Array], Array],
+    order: int | None,
+    allowed: Callable[[PoleFit], bool] | None = None,
 ) -> PoleFit:
     real = not np.iscomplexobj(place(np.zeros(0, complex)))
     if order is None:

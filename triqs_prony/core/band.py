@@ -21,7 +21,14 @@ LOOSE = 3.0
 
 
 def sample_spectra(
-    problem: Problem, poles: Array, residues: Array, errors: Array, sharp: Array, z: Array, normal: np.random.Generator, count: int
+    problem: Problem,
+    poles: Array,
+    residues: Array,
+    errors: Array,
+    sharp: Array,
+    z: Array,
+    normal: np.random.Generator,
+    count: int,
 ) -> Array:
     """``count`` spectra ``(count, n)`` at the points ``z (n,)``, near that of the scalar model with these poles.
 

@@ -16,6 +16,9 @@ from ..arrays import Array
 SPARE_NODES = 4
 """Nodes beyond the rate of the Bernstein ellipse that fits the strip, which leaves out a prefactor."""
 
+MODE_PARTS = 4
+"""With the modes in this many parts, the basis is the largest array."""
+
 MOST_KEPT = 64
 """Even at round-off, the best number of points to leave alone is below this."""
 
@@ -39,6 +42,11 @@ class Compression:
         """The inverse of `project`, for smooth functions."""
         return weighted if self.basis is None else _real_product(self.basis.T, weighted)
 
+    def variances(self, modes: Array) -> Array:
+        """The summed squares ``(n,)`` of the expanded ``modes (m, k)``, which are never held all at once."""
+        parts = np.array_split(modes, MODE_PARTS, axis=1)
+        return sum((np.sum(np.abs(self.expand(part)) ** 2, axis=1) for part in parts), np.zeros(1))
+
 
 def compress(z: Array, weights: Array, precision: float) -> Compression:
     """Replace the ascending points ``z = iw``, w >= 0, keeping functions to this relative ``precision``."""
@@ -57,9 +65,9 @@ def compress(z: Array, weights: Array, precision: float) -> Compression:
     vectors *= np.where(vectors[0] < 0, -1, 1)
     basis = np.zeros((start + count, len(z)))
     basis[:start, :start] = np.eye(start)
-    basis[start:, start:] = vectors.T @ polynomials
+    gauss = np.matmul(vectors.T, polynomials, out=basis[start:, start:])
     # Rayleigh quotients have less round-off than the eigenvalues.
-    nodes = basis[start:, start:] ** 2 @ x / np.sum(basis[start:] ** 2, axis=1)
+    nodes = np.array([row**2 @ x / (row @ row) for row in gauss])
     return Compression(np.r_[z[:start], 1j * centre * np.exp(nodes)], basis @ weights, basis)
 
 

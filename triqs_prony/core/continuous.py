@@ -45,7 +45,9 @@ def fit_lorentzians(problem: Problem, components: Components, free: PoleFit, ord
         check_order(dynamic, order, real=False)
     elif not top or PoleFit(dynamic, prony_poles(dynamic, top, free.poles, sweeps=3)).chi2 > HOPEFUL * free.freedom:
         return None
-    rungs = climb(dynamic, lambda poles: below_axis(poles, problem.lowest), top, exhaust=bool(order), allowed=is_below_axis)
+    rungs = climb(
+        dynamic, lambda poles: below_axis(poles, problem.lowest), top, exhaust=bool(order), allowed=is_below_axis
+    )
     for rung in rungs[order or 1 :]:
         if order or reaches_noise(rung):
             fit = causal_fit(problem.without_zero(), components, below_axis(rung.refined().poles, problem.lowest))
@@ -66,7 +68,9 @@ def fit_smooth(
     """The poles of the smoothest spectrum that fits, beside those that ``widths`` shows to be sharp."""
     if widths is not None and widths.sharp.any() and not widths.sharp.all():
         # The prior is for the continuum, whose scale a heavy pole at zero would hide.
-        spread = np.average(np.hypot(widths.poles, problem.lowest)[~widths.sharp] ** -1, weights=widths.weights[~widths.sharp])
+        spread = np.average(
+            np.hypot(widths.poles, problem.lowest)[~widths.sharp] ** -1, weights=widths.weights[~widths.sharp]
+        )
         problem = replace(problem, known_energy=1 / float(spread))
     near = np.abs(free.poles) < REACH * problem.energy
     traces = np.abs(free.coefficients @ components.trace) / np.sqrt(components.size)
@@ -77,7 +81,11 @@ def fit_smooth(
     dynamic = problem.without_zero()
     peaks = dictionary(problem, free.poles, coarse=components.is_large)
     mixture = fit_mixture(dynamic, components, weight, peaks, sharp)
-    if mixture.chi2 > MISFIT**2 * max(mixture.residual.size, free.chi2) and not components.is_large and _matters(mixture):
+    if (
+        mixture.chi2 > MISFIT**2 * max(mixture.residual.size, free.chi2)
+        and not components.is_large
+        and _matters(mixture)
+    ):
         peaks = peaks + needles(problem, free.poles[near])
         mixture = min(mixture, fit_mixture(dynamic, components, weight, peaks, sharp), key=lambda trial: trial.chi2)
     if len(dynamic.z) < len(problem.z) and _predicts_zero(problem, components, mixture):
@@ -109,7 +117,7 @@ def _sharp_candidates(widths: Widths | None, order: int | None) -> Peaks:
 
 
 def _predicts_zero(problem: Problem, components: Components, mixture: Mixture) -> bool:
-    """Whether a mixture fitted without z = 0 agrees with the value there, if each peak is uncertain by its own weight."""
+    """Whether a mixture fitted without z = 0 agrees with the value there, each peak being uncertain by its weight."""
     zero, rest = replace(problem.at(problem.z == 0), moments=None), problem.without_zero()
     kernel, at_zero = mixture.kernel, mixture.peaks.kernel(zero)[0]
     if problem.constant:
@@ -118,5 +126,7 @@ def _predicts_zero(problem: Problem, components: Components, mixture: Mixture) -
     sizes = np.linalg.norm(mixture.weights, axis=1)
     _, singular, right = np.linalg.svd(rest.without_constant(kernel) * sizes, full_matrices=False)
     measured = right @ (at_zero * sizes)
-    spread = np.hypot(np.linalg.norm(measured / np.hypot(singular, 1)), np.linalg.norm(at_zero * sizes - measured @ right))
+    spread = np.hypot(
+        np.linalg.norm(measured / np.hypot(singular, 1)), np.linalg.norm(at_zero * sizes - measured @ right)
+    )
     return bool(np.linalg.norm(miss) < (CERTAIN + components.size - 1) * np.hypot(spread, 1))

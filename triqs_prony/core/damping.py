@@ -116,7 +116,9 @@ def approximate(mixture: Mixture, components: Components, rows: Array, slack: fl
     count, roots = order or max(FIRST_ORDER, int(POLES_PER_EFOLD * np.log(goal.signal))), np.zeros(0, complex)
     tried: list[tuple[float, DampedFit]] = []
     while True:
-        roots = prony_poles(goal.samples, count, roots, sweeps=3 if order or not tried else 2, scale=1j * problem.energy)
+        roots = prony_poles(
+            goal.samples, count, roots, sweeps=3 if order or not tried else 2, scale=1j * problem.energy
+        )
         fit, chi2, distance = goal.fit(below_axis(roots, problem.lowest))
         excess = max(np.sqrt(chi2 / slack), distance / goal.shape_error)
         tried.append((excess, fit))
@@ -148,7 +150,7 @@ class _Goal:
         visibility = np.linalg.norm(_real_kernel(replace(problem, moments=None), broad)[:, 0])
         floor = float(np.clip(FLOOR_SIGMA / visibility, *(share * masses.sum() for share in FLOOR_RANGE)))
         effects = masses * np.maximum(1 / floor, np.linalg.norm(kernel, axis=0))
-        # The lightest peaks, which together weigh less than the floor and move the data by less than their noise, can go.
+        # The lightest peaks can go, while together they weigh less than the floor and do not move the data.
         lightest = np.argsort(effects)
         needed = np.sort(lightest[min(np.searchsorted(np.cumsum(effects[lightest]), 1 / 4), len(effects) - 1) :])
         return cls(problem, components, peaks[needed], weights[needed], rows, floor)
@@ -191,13 +193,17 @@ class _Goal:
         values = np.vstack([self.peaks.on_axis(w), self.peaks(problem.z[away])]) @ self.weights
         values += self.floor / (z + 2j * problem.energy)[:, None] * self.components.trace
         _, singular, directions = np.linalg.svd(np.linalg.qr(values * weights[:, None], mode="r"))
-        return Problem(z, weights, values @ directions[: max(np.count_nonzero(singular > 1), 1)].conj().T, hermitian=False)
+        return Problem(
+            z, weights, values @ directions[: max(np.count_nonzero(singular > 1), 1)].conj().T, hermitian=False
+        )
 
     def fit(self, poles: Array) -> tuple[DampedFit, float, float]:
         """Causal coefficients for these poles, with their chi^2 and their L1 distance from the mixture."""
         between = phase_grid(poles, 3)[1:-1]
         w, first = np.unique(np.r_[self.grid, between], return_index=True)
-        spectrum, tolerances = (np.concatenate(pair)[first] for pair in zip(self._on_grid, self._spectrum(between), strict=True))
+        spectrum, tolerances = (
+            np.concatenate(pair)[first] for pair in zip(self._on_grid, self._spectrum(between), strict=True)
+        )
         columns, scale = spectral_columns(w, poles), 1 / (tolerances * np.sqrt(len(w) / len(poles)))[:, None]
         on_data = _real_kernel(self.problem, poles)
         kernel, target = np.vstack([on_data, columns * scale]), np.vstack([self.rows, spectrum * scale])
@@ -230,7 +236,9 @@ class _Goal:
 def _real_kernel(problem: Problem, poles: Array) -> Array:
     """``(rows, 2K)``: the rows per unit of the real, then of the imaginary part of each coefficient."""
     values, moments = problem.functions(poles)
-    return problem.rows(np.hstack([values, 1j * values]), None if moments is None else np.hstack([moments, 1j * moments]))
+    return problem.rows(
+        np.hstack([values, 1j * values]), None if moments is None else np.hstack([moments, 1j * moments])
+    )
 
 
 def _coefficients(kernel: Array, target: Array) -> Array:

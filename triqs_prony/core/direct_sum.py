@@ -45,7 +45,9 @@ def direct_sum(outcomes: list[Outcome], groups: list[Array]) -> Outcome:
         precision=np.max([outcome.at_points(outcome.precision, lead.points) for outcome in outcomes], axis=0),
         misfit=max(outcome.misfit for outcome in outcomes),
         has_static=any(outcome.has_static for outcome in outcomes),
-        doubts=tuple(text if len(where) == size else f"orbitals {sorted(where)}: {text}" for text, where in doubts.items()),
+        doubts=tuple(
+            text if len(where) == size else f"orbitals {sorted(where)}: {text}" for text, where in doubts.items()
+        ),
     )
 
 

@@ -77,7 +77,9 @@ def of_fit(fit: Solved, options: FitOptions, has_moments: bool) -> list[str]:
         messages.append(f"the model misses the data by {misfit:.3g} times their noise: {causes}")
     points = len(fit.problem.z)
     if fit.freedom <= 0 or (not isinstance(fit, DampedFit) and len(fit.poles) >= CROWDED * points):
-        messages.append(f"{len(fit.poles)} poles from {points} frequencies leave too little to check them: use more frequencies")
+        messages.append(
+            f"{len(fit.poles)} poles from {points} frequencies leave too little to check them: use more frequencies"
+        )
     if isinstance(fit, PoleFit) and len(fit.poles) >= MAX_POLES and not options.n_poles:
         messages.append(f"the limit of {MAX_POLES} poles was reached")
     if options.n_poles and len(fit.poles) < options.n_poles:
@@ -96,7 +98,9 @@ def of_resolution(fit: FactorFit | PoleFit) -> list[str]:
             "so their positions and weights are no spectrum (see kind='continuous')"
         ]
     if (share := widths.share(~widths.located & ~widths.sharp)) > UNRESOLVED:
-        return [f"poles with {share:.0%} of the weight are not resolved: each may stand for a cluster of poles or a band"]
+        return [
+            f"poles with {share:.0%} of the weight are not resolved: each may stand for a cluster of poles or a band"
+        ]
     return []
 
 

@@ -115,7 +115,9 @@ class _Dual:
         fields, size = self.kernel.T @ multipliers, self.components.size
         # Most peaks end far too light to matter, which a bound on their largest eigenvalue shows.
         mean = fields @ self.components.trace / np.sqrt(size)
-        spread = np.sqrt(np.maximum(np.sum(fields**2, axis=1) - size * mean**2, 0) * (size - 1) / size) if size > 1 else 0
+        spread = (
+            np.sqrt(np.maximum(np.sum(fields**2, axis=1) - size * mean**2, 0) * (size - 1) / size) if size > 1 else 0
+        )
         alive = np.flatnonzero(self.log_default + mean + spread >= min(self._least, np.max(self.log_default + mean)))
         levels, vectors = eigh(self.components.join(fields[alive]))
         exponents = levels + self.log_default[alive, None]
@@ -137,7 +139,8 @@ class _Dual:
         best, lowest = state, self.primal(state, alpha)
         for steps in range(1, NEWTON_STEPS + 1):
             inverse, measurements = self._inverse_hessian(state, alpha)
-            gradient, history = state.gradient + alpha * state.multipliers, []
+            gradient = state.gradient + alpha * state.multipliers
+            history: list[tuple[Array, Array]] = []
             for _ in range(REUSES if self.components.is_large else 1):
                 step = -_quasi_newton(inverse, history, gradient)
                 gain = -float(np.vdot(gradient, step))
@@ -200,14 +203,16 @@ class _Dual:
             return lambda gradient: whitening.T @ (whitening @ gradient), measurements
         # Where the prior supplies nearly all curvature, the whitened Hessian is the identity already.
         priors, directions = np.linalg.eigh(alpha * whitening @ whitening.T)
-        whitening, measured = directions.T @ whitening, max(np.count_nonzero(priors < 1 - FAINT), 1)
+        whitening, measured = directions.T @ whitening, max(int(np.count_nonzero(priors < 1 - FAINT)), 1)
         hessian = self._whitened_hessian(state, whitening[:measured] @ kernel, np.maximum(priors[:measured], 0))
         cholesky = cho_factor(hessian.T, lower=True, overwrite_a=True, check_finite=False)
         self.work.append(len(hessian) ** 3 / 3 + len(roots) * count**2 * (measured**2 + 4 * count))
 
         def inverse(gradient: Array) -> Array:
             right = whitening @ gradient
-            right[:measured] = cho_solve(cholesky, right[:measured].ravel(), check_finite=False).reshape(measured, count)
+            right[:measured] = cho_solve(cholesky, right[:measured].ravel(), check_finite=False).reshape(
+                measured, count
+            )
             return whitening.T @ right
 
         return inverse, measurements
@@ -221,9 +226,8 @@ class _Dual:
         for part in np.array_split(np.arange(len(active)), 1 + len(active) * count**2 // CHUNK):
             derivatives[part] = self._derivatives(state.exponents[active[part]], state.vectors[active[part]])
         blocks = (kernel[:, active][first_rows] * kernel[:, active][second_rows]) @ derivatives
-        hessian = np.zeros((rows, count, rows, count))
-        hessian[first_rows, :, second_rows, :] = blocks.reshape(-1, count, count)
-        hessian = hessian.reshape(rows * count, -1)
+        hessian = np.zeros((rows * count, rows * count))
+        hessian.reshape(rows, count, rows, count)[first_rows, :, second_rows, :] = blocks.reshape(-1, count, count)
         hessian.flat[:: rows * count + 1] += np.repeat(ridge, count) + rows * count * EPSILON
         return hessian
 

@@ -126,7 +126,9 @@ class FactorFit:
         if not len(self.poles):
             return self
         parameters = len(self.poles) + self.vectors.size * (2 - self.components.real)
-        steps = int(np.clip(WORK / (parameters**3 + 2 * LARGEST_JACOBIAN * parameters), min(CORRECTIONS, max_steps), max_steps))
+        steps = int(
+            np.clip(WORK / (parameters**3 + 2 * LARGEST_JACOBIAN * parameters), min(CORRECTIONS, max_steps), max_steps)
+        )
         return minimize(self, FactorFit.moved, max_steps=steps, relative_gain=relative_gain, corrections=CORRECTIONS)
 
     @cached_property

@@ -14,19 +14,20 @@ from scipy.special import dawsn, wofz
 from ..arrays import EPSILON, Array
 from .components import Components
 from .entropy import maximum_entropy
+from .marquardt import triangular_factor
 from .problem import Problem
 
 WIDTH_RATIO = 1.6
-"""Between neighbouring widths. Centres are one width apart, which leaves a ripple of 1e-8 on a flat spectrum."""
+"""Between neighbouring widths. Centres are one width apart, which leaves no ripple on a flat spectrum."""
 
 COARSE_RATIO, COARSE_THINNING = 2.0, 2
-"""A dictionary of a third the size, for large blocks, has this ratio and this much less reach; its error is 10% higher."""
+"""Large blocks get a smaller dictionary, with this ratio and this much less reach."""
 
 NARROWEST_AT_ZERO = 0.4
 """The least width, in lowest frequencies: anything narrower looks like a pole."""
 
 NARROWEST = 0.06
-"""The least width as a share of the distance from zero, which is about what exact data resolve."""
+"""The least width as a share of the distance from zero, below which only very precise data see."""
 
 NEEDLE_FACTORS = np.array([2.0, 5.0, 20.0])
 """How much narrower still the peaks are that are offered when no smoother spectrum fits."""
@@ -124,10 +125,12 @@ def fit_mixture(problem: Problem, components: Components, weight: float, broad: 
     """The mixture of ``broad`` peaks and ``sharp`` poles, for a spectrum of about this ``weight`` per orbital."""
     parts, profiles, outlines = _bands(problem.energy, BAND_SIZES[: 0 if components.is_large else None])
     peaks, count = parts + broad + sharp, len(parts.widths)
-    log_default = np.r_[_log_default(outlines + broad, problem.energy), np.full(len(sharp.widths), np.log(TYPICAL_PEAK))]
+    log_default = np.r_[
+        _log_default(outlines + broad, problem.energy), np.full(len(sharp.widths), np.log(TYPICAL_PEAK))
+    ]
     whole, target = peaks.kernel(problem), problem.without_constant(problem.target)
     kernel = problem.without_constant(np.hstack([whole[:, :count] @ profiles, whole[:, count:]]))
-    left, singular, _ = np.linalg.svd(np.linalg.qr(kernel.T, mode="r").T, full_matrices=False)
+    left, singular, _ = np.linalg.svd(triangular_factor(kernel.T).T, full_matrices=False)
     left = left[:, : max(1, np.count_nonzero(singular * TYPICAL_PEAK * weight > FAINT))]
     found = maximum_entropy(left.T @ kernel, left.T @ target, log_default + np.log(weight), components)
     weights = np.vstack([profiles @ found[: profiles.shape[1]], found[profiles.shape[1] :]])
@@ -135,7 +138,7 @@ def fit_mixture(problem: Problem, components: Components, weight: float, broad: 
 
 
 def _bands(energy: float, sizes: Array) -> tuple[Peaks, Array, Peaks]:
-    """Semi-elliptic bands: their Gaussians, the sums ``(parts, bands)`` that make them, and the centre and spread of each."""
+    """Semi-elliptic bands: their Gaussians, the sums ``(parts, bands)`` of those, and their centres and spreads."""
     parts, outlines, profiles = Peaks(np.zeros(0), np.zeros(0)), Peaks(np.zeros(0), np.zeros(0)), [np.zeros((0, 0))]
     for size in sizes:
         width = size * energy / BAND_RADIUS

@@ -150,7 +150,7 @@ def _flexible_residual(w: Array, values: Array, level: Array) -> tuple[Array, Ar
     """Residuals ``(n, C)`` of a ridge fit by real poles on a grid, and the share ``(n,)`` of the noise they keep."""
     weights = np.sqrt(2) / level
     weighted = values * weights[:, None]
-    precision = max(1 / max(np.linalg.norm(weighted), 2), EPSILON)
+    precision = max(1 / max(float(np.linalg.norm(weighted)), 2), EPSILON)
     smaller, step = compress(1j * w, weights, precision), GRID_STEP * np.log(EPSILON) / np.log(precision)
     problem = Problem(smaller.z, smaller.weights, smaller.project(weighted) / smaller.weights[:, None])
     grid = real_grid(problem.lowest, GRID_REACH * problem.highest, min(step, COARSEST_STEP))
@@ -163,9 +163,9 @@ def _flexible_residual(w: Array, values: Array, level: Array) -> tuple[Array, Ar
     ridge = Ridge.of(columns, problem.target)
     half = len(smaller.z)
     used = ridge.shares > EPSILON
-    modes = smaller.expand(ridge.left[:half, used] + 1j * ridge.left[half:, used])
-    residual = weighted - modes @ (ridge.shares[:, None] * ridge.projections)[used]
-    leverage = (modes.real**2 + modes.imag**2) @ ridge.shares[used] / 2
+    modes = ridge.left[:half, used] + 1j * ridge.left[half:, used]
+    residual = weighted - smaller.expand(modes @ (ridge.shares[:, None] * ridge.projections)[used])
+    leverage = smaller.variances(modes * np.sqrt(ridge.shares[used] / 2))
     return residual / weights[:, None], np.clip(1 - leverage, 0, 1)
 
 

@@ -134,7 +134,7 @@ class Problem:
     def compressed(self) -> "Problem":
         """The same problem on few points; z must be ascending on the upper imaginary axis."""
         weighted = self.values * self.weights[:, None]
-        smaller = compress(self.z, self.weights, max(1 / max(np.linalg.norm(weighted), 1), EPSILON))
+        smaller = compress(self.z, self.weights, max(1 / max(float(np.linalg.norm(weighted)), 1), EPSILON))
         values = smaller.project(weighted) / smaller.weights[:, None]
         return replace(self, z=smaller.z, weights=smaller.weights, values=values)
 

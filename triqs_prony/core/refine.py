@@ -114,7 +114,7 @@ class PoleFit:
         return bool(abs(own) * np.linalg.norm(self.constant) > CERTAIN**2 * np.sqrt(len(self.constant)))
 
     def width_sensitivities(self) -> Array:
-        """Columns ``(rows, K)``: how the residual changes with each pole's squared width, after all else has adapted."""
+        """Columns ``(K, K)``: the residual per unit of each pole's squared width, after all else has adapted."""
         problem, count = self.problem, len(self.poles)
         triangle = triangular_factor(np.concatenate([self._columns, problem.kernel(self.poles, 2)], axis=1))
         blocks = triangle[self._linear :, None, self._linear :] * np.tile(self.coefficients.T, 2)

@@ -47,7 +47,11 @@ class Ridge:
         spreads = singular[: len(kernel)] ** 2 + ratios[:, None] ** 2
         observed = np.sum(squares / spreads, axis=1) / rows
         variances = np.clip(observed, np.finfo(float).tiny, largest**2)
-        costs = observed / variances + np.log(variances) + (np.log(spreads).sum(axis=1) + 2 * (rows - len(kernel)) * np.log(ratios)) / rows
+        costs = (
+            observed / variances
+            + np.log(variances)
+            + (np.log(spreads).sum(axis=1) + 2 * (rows - len(kernel)) * np.log(ratios)) / rows
+        )
         best = np.argmin(costs)
         return cls(left, singular, right, projections, ratios[best], np.sqrt(variances[best]), costs[best])
 

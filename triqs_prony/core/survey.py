@@ -75,7 +75,9 @@ def without_needless_constant(fit: PoleFit) -> PoleFit:
     return fit if improves(fit, bare) else bare.refined()
 
 
-def raise_noise(measurement: Measurement, problem: Problem, residual: Array, leverage: Array | float = 0.0) -> Measurement:
+def raise_noise(
+    measurement: Measurement, problem: Problem, residual: Array, leverage: Array | float = 0.0
+) -> Measurement:
     """The measurement with the noise raised to the ``residual (rows, ...)`` that a fit left in the problem."""
     squares = problem.per_point(np.mean(np.abs(residual.reshape(len(residual), -1)) ** 2, axis=1))
     freedom = problem.per_point(np.ones(len(residual)) - leverage) * (1 if problem.hermitian else 2)

@@ -97,7 +97,9 @@ def _score(designs: Array, observed: Array, counts: Array) -> tuple[Array, Array
         if np.abs(np.sum(shares * np.maximum(changes, -1), axis=1)).max() < SCORING_TOLERANCE:
             break
     expected = np.maximum(np.sum(designs * amounts, axis=1), TINY)
-    return 2 * (observed / expected + np.log(expected)) @ counts + TERM_PENALTY * size, np.maximum(amounts[..., 0], TINY)
+    return 2 * (observed / expected + np.log(expected)) @ counts + TERM_PENALTY * size, np.maximum(
+        amounts[..., 0], TINY
+    )
 
 
 def _octave_corrections(position: Array, ratios: Array, freedom: Array) -> Array:
@@ -108,7 +110,9 @@ def _octave_corrections(position: Array, ratios: Array, freedom: Array) -> Array
     if not seen.any():
         return np.ones(len(position))
     counts, sums = counts[seen], np.bincount(octaves, ratios)[seen]
-    contradicts = (2 * sums > chdtri(2 * counts, BIN_SIGNIFICANCE)) | (2 * sums < chdtri(2 * counts, 1 - BIN_SIGNIFICANCE))
+    contradicts = (2 * sums > chdtri(2 * counts, BIN_SIGNIFICANCE)) | (
+        2 * sums < chdtri(2 * counts, 1 - BIN_SIGNIFICANCE)
+    )
     logarithms = np.where(contradicts, np.log(np.maximum(sums / counts, TINY)), 0)
     centres = np.bincount(octaves, position * freedom)[seen] / counts
     return np.exp(np.interp(position, centres, logarithms, left=max(logarithms[0], 0)))

@@ -20,7 +20,7 @@ EXCLUDED = 30.0
 """Standard deviations by which broadening must miss the data. Fits to continua reach 3 as a rule and 20 at most."""
 
 SHARP = 0.05
-"""A pole is sharp if its width is below this share of the distance to its neighbour. In a continuum the share is above 0.1."""
+"""A pole is sharp if its width is below this share of the distance to the next; in a continuum it is over 0.1."""
 
 FAINT = 0.01
 """Unresolved poles with less than this share of the weight do not make a spectrum continuous."""
@@ -47,7 +47,9 @@ class Widths:
         """Neighbours count as far as their residues overlap."""
         weights = np.linalg.norm(fit.coefficients, axis=1)
         directions = fit.coefficients / np.maximum(weights, np.finfo(float).tiny)[:, None]
-        distances = np.abs(fit.poles[:, None] - fit.poles) / np.maximum(np.abs(directions.conj() @ directions.T), EPSILON)
+        distances = np.abs(fit.poles[:, None] - fit.poles) / np.maximum(
+            np.abs(directions.conj() @ directions.T), EPSILON
+        )
         np.fill_diagonal(distances, np.hypot(fit.poles, fit.problem.energy))
         spacings = np.maximum(distances.min(axis=1), EPSILON * fit.problem.lowest)
         return cls(fit.poles, fit.pole_errors, weights, spacings, fit.width_sensitivities())

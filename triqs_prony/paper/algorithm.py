@@ -92,7 +92,9 @@ def _find_poles(
     singular = [hankel.singular_values(sequence, most, real) for sequence in sequences]
     reference = max(singular[0][0], singular[1][0], float(np.linalg.norm(found.inner[0])))
     degrees = [hankel.rank(values, noise, reference, found.scatter) for values in singular]
-    inside, inverses = (hankel.prony_roots(seq, most, degree, real) for seq, degree in zip(sequences, degrees, strict=True))
+    inside, inverses = (
+        hankel.prony_roots(seq, most, degree, real) for seq, degree in zip(sequences, degrees, strict=True)
+    )
     if real:
         inside, inverses = on_real_axis(inside), on_real_axis(inverses)
     if isinstance(sampler, CurveSampler):
@@ -103,7 +105,9 @@ def _find_poles(
         poles = np.r_[from_circle(inside, np.sqrt(a * b)), -from_circle(inverses, np.sqrt(a * b))]
     details = {
         "fourier_indices": np.arange(-last, last + 1),
-        "fourier_coefficients": np.concatenate([found.inner[:0:-1], found.outer]).reshape(-1, *found.samples.target_shape),
+        "fourier_coefficients": np.concatenate([found.inner[:0:-1], found.outer]).reshape(
+            -1, *found.samples.target_shape
+        ),
         "singular_values_inside": singular[0],
         "singular_values_outside": singular[1],
     }
@@ -153,10 +157,14 @@ def _noise_profile(samples: Sampler, model: str) -> Array:
 
 def _check(sampler: Any, a: Any, b: Any, noise: float, real: bool, max_poles: int, denoise: str | None) -> None:
     if not isinstance(sampler, FunctionSampler | MatsubaraSampler | CurveSampler):
-        raise TypeError(f"mobius_prony needs a FunctionSampler, MatsubaraSampler, CurveSampler or Gf, not {type(sampler).__name__}")
+        raise TypeError(
+            f"mobius_prony needs a FunctionSampler, MatsubaraSampler, CurveSampler or Gf, not {type(sampler).__name__}"
+        )
     if not isinstance(sampler, CurveSampler):
         if not (isinstance(a, Real) and isinstance(b, Real)):
-            raise TypeError("a and b must be given as real numbers: the least and the greatest distance of a pole from zero")
+            raise TypeError(
+                "a and b must be given as real numbers: the least and the greatest distance of a pole from zero"
+            )
         if not float(a) > 0:
             raise ValueError(f"a must be positive, not {a}")
         if not float(a) < float(b) < np.inf:
@@ -167,7 +175,9 @@ def _check(sampler: Any, a: Any, b: Any, noise: float, real: bool, max_poles: in
         raise ValueError(f"noise must be a relative level between 0 and 1, such as 1e-12 for exact data, not {noise!r}")
     count = sampler.n_samples if isinstance(sampler, FunctionSampler) else len(sampler.points)
     if count < 4 * checked_count(max_poles, "max_poles"):
-        raise ValueError(f"too few samples: max_poles={max_poles} needs at least {4 * max_poles}, but there are {count}")
+        raise ValueError(
+            f"too few samples: max_poles={max_poles} needs at least {4 * max_poles}, but there are {count}"
+        )
     if denoise not in (None, "relative", "absolute", "error"):
         raise ValueError(f"denoise must be 'relative', 'absolute', 'error' or None, not {denoise!r}")
     if denoise == "error" and getattr(sampler, "error", None) is None:

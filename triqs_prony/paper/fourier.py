@@ -47,11 +47,21 @@ def by_fft(sampler: FunctionSampler, a: float, b: float, last: int, noise: float
     radius = (np.sqrt(b) - np.sqrt(a)) / (np.sqrt(b) + np.sqrt(a))
     doubts = []
     if (aliasing := radius ** (count - last)) > max(noise, EPSILON):
-        doubts.append(f"{count} samples leave an aliasing error of up to {aliasing:.1g} for these a and b: raise n_samples")
-    return Coefficients(transform[-k] * shift, transform[k] / shift, float(np.linalg.norm(samples.values)) / count, samples, tuple(doubts))
+        doubts.append(
+            f"{count} samples leave an aliasing error of up to {aliasing:.1g} for these a and b: raise n_samples"
+        )
+    return Coefficients(
+        transform[-k] * shift,
+        transform[k] / shift,
+        float(np.linalg.norm(samples.values)) / count,
+        samples,
+        tuple(doubts),
+    )
 
 
-def by_matsubara_sum(sampler: MatsubaraSampler, a: float, b: float, last: int, noise: float, real: bool) -> Coefficients:
+def by_matsubara_sum(
+    sampler: MatsubaraSampler, a: float, b: float, last: int, noise: float, real: bool
+) -> Coefficients:
     """The Matsubara model: the trapezoid rule in w, with d theta = 2c dw / (c^2 + w^2)."""
     indices, scale = sampler.indices, np.sqrt(a * b)
     if indices.max() - indices.min() + 1 != len(indices) or indices.min() > 0 or indices.max() < 0:
@@ -71,7 +81,9 @@ def by_matsubara_sum(sampler: MatsubaraSampler, a: float, b: float, last: int, n
     inner, outer = sums.sum(axis=0)
     doubts = []
     if half and not real:
-        doubts.append("only n >= 0 is given, so G(-iw) = G(iw)^dagger was assumed, which pairs each pole with its conjugate")
+        doubts.append(
+            "only n >= 0 is given, so G(-iw) = G(iw)^dagger was assumed, which makes the poles conjugate pairs"
+        )
     if (aliasing := np.exp(-sampler.beta * a)) > max(noise, EPSILON):
         doubts.append(
             f"the mesh is too coarse for the Matsubara sum, which needs a >> pi / beta: its error is up to {aliasing:.1g}"
@@ -98,7 +110,9 @@ def by_contour(sampler: CurveSampler, last: int) -> Coefficients:
     offsets = sampler.points - sampler.centre
     weighted = sampler.values.reshape(len(offsets), -1) * (sampler.steps / (2j * np.pi * offsets))[:, None]
     outermost, innermost = curve_radii(sampler)
-    inner, outer = (np.vander(t, last + 1, increasing=True).T @ weighted for t in (offsets / outermost, innermost / offsets))
+    inner, outer = (
+        np.vander(t, last + 1, increasing=True).T @ weighted for t in (offsets / outermost, innermost / offsets)
+    )
     return Coefficients(inner, outer, float(np.linalg.norm(weighted)), sampler)
 
 

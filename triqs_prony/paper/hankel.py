@@ -1,4 +1,4 @@
-"""Prony's method on a sequence of Fourier coefficients: the Hankel matrix, its rank, and the roots of its null vector."""
+"""Prony's method on Fourier coefficients: the Hankel matrix, its rank, and the roots of its null vector."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view

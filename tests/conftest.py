@@ -1,0 +1,58 @@
+import importlib.util
+import warnings
+from pathlib import Path
+
+import pytest
+
+import triqs_prony as tp
+
+ARCHIVES = Path(__file__).resolve().parents[2] / "shared" / "archives"
+HAS_TRIQS = importlib.util.find_spec("triqs") is not None
+
+
+def imported(name):
+    """What a library warns of on import is its own business."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return importlib.import_module(name)
+
+
+@pytest.fixture(scope="session")
+def triqs():
+    """The Green's function module of real TRIQS."""
+    if not HAS_TRIQS:
+        pytest.skip("needs real TRIQS")
+    return imported("triqs.gfs" if importlib.util.find_spec("triqs.gfs") else "triqs.gf")
+
+
+@pytest.fixture(scope="session")
+def gf(request):
+    """Real TRIQS where it is installed, else dcorelib's compatible classes."""
+    return request.getfixturevalue("triqs") if HAS_TRIQS else imported("dcorelib.triqs_compat.gf")
+
+
+@pytest.fixture(scope="session")
+def HDFArchive(gf):
+    return imported("h5" if HAS_TRIQS else "dcorelib.triqs_compat.h5").HDFArchive
+
+
+@pytest.fixture(scope="session")
+def plt():
+    pyplot = imported("matplotlib.pyplot")
+    pyplot.switch_backend("agg")
+    yield pyplot
+    pyplot.close("all")
+
+
+@pytest.fixture
+def archives():
+    if not ARCHIVES.is_dir():
+        pytest.skip("the real archives are not beside the checkout")
+    return ARCHIVES
+
+
+@pytest.fixture
+def doubts_allowed():
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", tp.PronyWarning)
+        yield
