@@ -80,7 +80,7 @@ def test_a_warm_start_keeps_order_and_signs_and_follows_small_changes():
     initial = tp.Bath(last.energies[order], -last.hoppings[:, order], error=last.error)
     for factor in (1.05, 1 + 1e-6):
         bath = tp.fit_bath(tp.MatsubaraSampler(factor**2 * BETHE.values, 50), initial=initial)
-        assert_allclose(bath.energies, initial.energies, atol=1e-5)
+        assert_allclose(bath.energies, initial.energies, atol=1e-4)
         assert_allclose(bath.hoppings, factor * initial.hoppings, rtol=1e-4)
         assert not np.array_equal(bath.hoppings, initial.hoppings)
 

@@ -117,6 +117,6 @@ def test_real_poles_for_a_continuum_are_doubted():
     assert np.all(model.residues.real > 0) and not model.diagnostics.trusted
 
 
-def test_an_interpolation_is_doubted():
-    with pytest.warns(tp.PronyWarning, match="too little to check"):
-        tp.fit_poles(sampled(models.bethe, beta=500, count=6), kind="discrete")
+def test_an_interpolation_is_doubted(doubts_allowed):
+    model = tp.fit_poles(sampled(models.bethe, beta=500, count=6), kind="discrete")
+    assert any("too little to check" in message for message in model.diagnostics.warnings)

@@ -31,7 +31,8 @@ def test_every_function_is_read_or_declined_for_a_reason(archives, capsys):
 
 def test_the_reader_agrees_with_triqs(archives, triqs, HDFArchive, capsys):
     compared = 0
-    for path in archives.glob("*.h5"):
+    # TRIQS 3.2 takes the half meshes of TRIQS 1.0 for full ones.
+    for path in (path for path in archives.glob("*.h5") if "v1.0" not in path.name):
         for entry in (entry for entry in listed(path, capsys) if entry["usable"] and " x " not in entry["mesh"]):
             try:
                 with warnings.catch_warnings(), HDFArchive(str(path), "r") as archive:

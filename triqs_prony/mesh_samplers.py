@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .arrays import Array
 from .conversion import to_matsubara
 from .meshes import DlrMesh, ImaginaryMesh, LatticeMesh, LegendreMesh, MatsubaraMesh, Mesh, RealMesh
-from .samplers import MatsubaraSampler, checked_error
+from .samplers import MatsubaraSampler, check_size, checked_error
 
 
 class MeshSampler(MatsubaraSampler):
@@ -22,6 +22,8 @@ class MeshSampler(MatsubaraSampler):
             row = int(np.argmin(finite))
             variable = {LegendreMesh: "l", DlrMesh: "the DLR frequency w"}.get(type(mesh), "tau")
             raise ValueError(f"the values hold NaN or infinity at {variable} = {mesh.nodes[row]:g}")
+        if finite.all():
+            check_size(data)
         converted = to_matsubara(mesh, np.array(data, complex))
         super().__init__(converted.values, mesh.beta, mesh.statistic, indices=converted.indices)
         self.error_floor = converted.floor

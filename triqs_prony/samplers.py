@@ -8,6 +8,9 @@ from numpy.typing import ArrayLike
 
 from .arrays import Array
 
+LARGEST = 1e30
+"""No unit of energy gives a beta or a value beyond this, and powers of larger ones would overflow."""
+
 PROBED_RANGE, PROBES = 1e12, 97
 """A function's scale is sought within this factor of 1, which covers any unit of energy, at four probes per decade."""
 
@@ -51,6 +54,7 @@ class Sampler:
                 f"the values hold {fault} at {self._describe_point(first)}; "
                 f"{np.count_nonzero(~finite)} of {finite.size} points are not finite"
             )
+        check_size(self.values)
         self.error = None if error is None else self.error_of_values(error)
 
     @property
@@ -149,6 +153,12 @@ def evaluate(g: Callable[[Array], ArrayLike], points: Array) -> Array:
     return values
 
 
+def check_size(values: Array) -> None:
+    """Raise a ValueError for finite values that no calculation gives."""
+    if max(max(float(part.max()), -float(part.min())) for part in (values.real, values.imag)) > LARGEST:
+        raise ValueError(f"the values exceed {LARGEST:g}, so they are damaged or were never set")
+
+
 def checked_function(g: Callable[[Array], ArrayLike]) -> Callable[[Array], ArrayLike]:
     """A callable, or a TypeError."""
     if not callable(g):
@@ -174,8 +184,8 @@ def checked_beta(beta: float) -> float:
     """The inverse temperature as a positive float."""
     if not isinstance(beta, Real):
         raise TypeError(f"beta must be a real number, not {type(beta).__name__}")
-    if not 0 < float(beta) < np.inf:
-        raise ValueError(f"beta must be positive and finite, not {beta}")
+    if not 1 / LARGEST < float(beta) < LARGEST:
+        raise ValueError(f"beta must be positive, and within a factor {LARGEST:g} of 1, not {beta}")
     return float(beta)
 
 

@@ -195,6 +195,8 @@ def _is_real_matrix(constant: Array, data: Data) -> bool:
 def _constant(data: Data, folded: Measurement) -> Array:
     """The value at infinity, where the data show one."""
     w, values, components = folded.noise.w, folded.values, folded.components
+    if np.abs(values - values[-1].real).max() <= PRECISION * np.abs(values).max():
+        return components.join(values[-1].real)
     high = w > TAIL_SHARE * w[-1]
     if np.count_nonzero(high) > 4 * TAIL_DEGREE:
         x = 2 * (w[high][0] / w[high]) ** 2 - 1

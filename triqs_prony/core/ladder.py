@@ -112,8 +112,15 @@ def choose(rungs: list[PoleFit]) -> PoleFit:
     for fit in rungs[1:]:
         if improves(fit, best):
             below, best = best, fit
-    best = best.refined()
-    if below is None or below.chi2 > REFINE_BELOW * max(best.chi2, best.freedom):
+    best = _without_idle_poles(best.refined())
+    if below is None or len(below.poles) >= len(best.poles) or below.chi2 > REFINE_BELOW * max(best.chi2, best.freedom):
         return best
     below = below.refined(TRIAL_STEPS)
     return best if improves(best, below) else below.refined()
+
+
+def _without_idle_poles(fit: PoleFit) -> PoleFit:
+    """If Prony's step missed a pole at its own order, the next order has that pole and one that does nothing."""
+    effects = np.sum(np.abs(fit.problem.kernel(fit.poles)) ** 2, axis=0) * np.sum(np.abs(fit.coefficients) ** 2, axis=1)
+    idle = effects < threshold(1 + fit.coefficients.shape[1])
+    return PoleFit(fit.problem, fit.poles[~idle], fit.allowed).refined() if idle.any() else fit

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from ..arrays import EPSILON, Array
+from ..arrays import EPSILON, TINY, Array
 from . import roughness, variance
 from .compression import compress
 from .problem import Problem
@@ -17,8 +17,8 @@ ROUND_OFF = 12 * EPSILON
 FIT_PRECISION = 3e-13
 """The flexible fit's own round-off. Noise below it shows in the scatter only."""
 
-PASSES = 2
-"""The first pass has the rough weights of the scatter; a third changes nothing."""
+PASSES = 4
+"""The first pass has the rough weights of the scatter. Only large outliers need more than a second."""
 
 CLOSE_ENOUGH = 2.5
 """Weights that were right within this factor need no second pass."""
@@ -94,7 +94,7 @@ def round_off(w: Array, values: Array) -> Array:
     order = np.argsort(-np.abs(w), kind="stable")
     sizes = np.linalg.norm(values, axis=1)
     sizes[order] = np.maximum.accumulate(sizes[order])
-    return ROUND_OFF * np.maximum(sizes, EPSILON * sizes.max())
+    return ROUND_OFF * np.maximum(sizes, max(EPSILON * sizes.max(), TINY**0.5))
 
 
 def estimate_noise(w: Array, values: Array, boson: bool) -> Noise:
@@ -105,6 +105,8 @@ def estimate_noise(w: Array, values: Array, boson: bool) -> Noise:
         white, smooth = (np.r_[part[0] * floor[0] / floor[1], part] for part in (rest.white, rest.smooth))
         return Noise(w, white, smooth, rest.source)
     floor = round_off(w, values)
+    if not values.any():
+        return Noise(w, floor, floor, "round-off")
     differences = roughness.scatter(np.log(w), values)
     junction = roughness.tail_start(differences)
     if junction is not None and junction >= FEWEST_MEASURED:
@@ -116,7 +118,10 @@ def estimate_noise(w: Array, values: Array, boson: bool) -> Noise:
             white = np.r_[white, np.zeros(len(w) - len(white))]
             source = f"estimated; a fitted tail starts at w = {w[head.stop]:.3g}"
             return Noise(w, white, np.maximum(smooth, floor), source)
-    return Noise(w, _white_noise(w, values, differences, floor, boson), floor, "estimated")
+    white = _white_noise(w, values, differences, floor, boson)
+    # Round-off is not all random: that of Dyson's equation has a bias as large as its scatter.
+    is_round_off = white[0] < floor[0] * FIT_PRECISION / ROUND_OFF
+    return Noise(w, white, np.maximum(floor, white * is_round_off), "estimated")
 
 
 def real_grid(lowest: float, highest: float, step: float) -> Array:
@@ -129,7 +134,7 @@ def _white_noise(w: Array, values: Array, differences: Array, floor: Array, boso
     """Regress the residuals of a flexible linear fit, whose weights are the last estimate."""
     count = values.shape[1]
     level = np.maximum(roughness.local_noise(differences, floor), floor)
-    unresolved = floor * FIT_PRECISION / ROUND_OFF
+    smooth, unresolved = level**2, floor * FIT_PRECISION / ROUND_OFF
     for _ in range(PASSES):
         residual, freedom = _flexible_residual(w, values, np.maximum(level, floor))
         if freedom.sum() * count < LEAST_FREEDOM:
@@ -139,7 +144,7 @@ def _white_noise(w: Array, values: Array, differences: Array, floor: Array, boso
             return level
         energy = Problem(1j * w, 1 / np.maximum(level, floor), values - residual, boson=boson).energy
         shapes = variance.noise_shapes(w, values - residual, energy)
-        smooth = variance.regress(w, shapes, squares, count * freedom, level**2)
+        smooth = variance.regress(w, shapes, squares, count * freedom, smooth)
         previous, level = level, np.sqrt(variance.with_outliers(smooth, squares, count))
         if np.all(np.abs(np.log(level / previous)) < np.log(CLOSE_ENOUGH)):
             break

@@ -8,7 +8,7 @@ from ..arrays import EPSILON, Array, dagger, hermitian_part, pole_sum
 RANK_ROUND_OFF = 64 * EPSILON
 """Eigenvalues of a residue below this share of its largest are what round-off makes of zero."""
 
-LARGEST_DEFECT, DEFECT_MARGIN = 0.1, 10.0
+LARGEST_DEFECT, DEFECT_MARGIN = 0.1, 30.0
 """A residue further than this share from positive semidefinite is not so by noise. If it is, the noise
 also makes positive eigenvalues, of up to this multiple of the largest defect."""
 
@@ -63,8 +63,7 @@ def rank1_factors(residues: Array) -> tuple[Array, Array] | None:
     defects = np.maximum(np.abs(residues - hermitian).max(axis=(1, 2)), -levels[:, -1])
     if np.any(defects > LARGEST_DEFECT * sizes):
         return None
-    noise = np.where(defects > RANK_ROUND_OFF * sizes, defects, 0).max(initial=0)
-    bars = np.clip(DEFECT_MARGIN * noise, RANK_ROUND_OFF * sizes, sizes / 2)
+    bars = np.clip(DEFECT_MARGIN * defects.max(initial=0), RANK_ROUND_OFF * sizes, sizes / 2)
     owner, column = np.nonzero(levels > bars[:, None])
     return owner, with_fixed_phases((vectors[owner, :, column] * np.sqrt(levels[owner, column])[:, None]).T)
 
