@@ -30,6 +30,9 @@ PROGRESS = 0.7
 TRIAL_STEPS = 12
 """A true pole shows its gain within this many steps, while a needless one wanders for ever."""
 
+DYSON_ROUND_OFF = 1e-11
+"""The share of a self-energy that eps * z reaches on the longest meshes."""
+
 REFINE_BELOW = 1e3
 """Prony's chi^2 is seldom this many times the refined one, so fits further from the noise are left unrefined."""
 
@@ -120,7 +123,12 @@ def choose(rungs: list[PoleFit]) -> PoleFit:
 
 
 def _without_idle_poles(fit: PoleFit) -> PoleFit:
-    """If Prony's step missed a pole at its own order, the next order has that pole and one that does nothing."""
-    effects = np.sum(np.abs(fit.problem.kernel(fit.poles)) ** 2, axis=0) * np.sum(np.abs(fit.coefficients) ** 2, axis=1)
-    idle = effects < threshold(1 + fit.coefficients.shape[1])
+    """If Prony's step missed a pole at its own order, the next order has that pole and one that does nothing.
+
+    A pole beyond the mesh also imitates the term eps * z that round-off leaves in Dyson's equation.
+    """
+    problem, sizes = fit.problem, np.linalg.norm(fit.coefficients, axis=1)
+    effects = np.linalg.norm(problem.without_constant(problem.kernel(fit.poles)), axis=0) * sizes
+    idle = effects**2 < threshold(1 + fit.coefficients.shape[1])
+    idle |= (np.abs(fit.poles) > problem.highest) & (effects < DYSON_ROUND_OFF * np.linalg.norm(problem.target))
     return PoleFit(fit.problem, fit.poles[~idle], fit.allowed).refined() if idle.any() else fit

@@ -17,7 +17,7 @@ from .refine import PoleFit
 from .survey import Survey, real_poles
 
 EXCLUDED = 30.0
-"""Standard deviations by which broadening must miss the data. Fits to continua reach 3 as a rule and 20 at most."""
+"""Standard deviations by which broadening must miss the data. Fits to continua reach 3 as a rule, and seldom 15."""
 
 SHARP = 0.05
 """A pole is sharp if its width is below this share of the distance to the next; in a continuum it is over 0.1."""
@@ -25,7 +25,13 @@ SHARP = 0.05
 FAINT = 0.01
 """Unresolved poles with less than this share of the weight do not make a spectrum continuous."""
 
-LOCATED = 0.03
+NARROW = 0.125
+"""If all poles are located, one narrower than this share is enough; fewer than one continuum in 1000 has both."""
+
+MOTT_SHARE, MOTT_OFFSET = 2 / 3, 0.25
+"""A Mott pole has at least this share of the weight, and is within this share of its spacing of zero."""
+
+LOCATED = 0.025
 """A pole is located if its error is below this share of the distance to its neighbour."""
 
 LOW_RANK, MOST_TERMS = 2 / 3, 3
@@ -74,10 +80,17 @@ class Widths:
         sharp = self.sharp
         if self.share(~sharp) < FAINT or self.evidence(~sharp) > EXCLUDED or not self._could_accompany_bands:
             return True
-        # In a Mott self-energy one pole in the gap outweighs the bands, which noisy data show as a pole each.
-        inner = self.poles.min() < self.poles[np.argmax(sharp)] < self.poles.max()
-        mott = sharp.sum() == 1 and inner and self.share(sharp) > 2 / 3 and self.evidence(~sharp) < EXCLUDED / 2
-        return self.evidence() > EXCLUDED and bool(self.located.all()) and not mott
+        narrow = self.evidence() > EXCLUDED or np.min(self.bounds / self.spacings) < NARROW
+        return bool(narrow and self.located.all() and not self._resembles_mott)
+
+    @property
+    def _resembles_mott(self) -> bool:
+        """In a Mott self-energy one pole near zero outweighs the bands, which noisy data show as a pole each."""
+        sharp = self.sharp
+        if sharp.sum() != 1 or self.share(sharp) < MOTT_SHARE or self.evidence(~sharp) > EXCLUDED / 2:
+            return False
+        pole, spacing = self.poles[sharp][0], self.spacings[sharp][0]
+        return bool(self.poles.min() < pole < self.poles.max() and abs(pole) < MOTT_OFFSET * spacing)
 
     @property
     def located(self) -> Array:

@@ -82,7 +82,7 @@ def by_matsubara_sum(
     doubts = []
     if half and not real:
         doubts.append(
-            "only n >= 0 is given, so G(-iw) = G(iw)^dagger was assumed, which makes the poles conjugate pairs"
+            "only n >= 0 is given, so G(-iw) = G(iw)^dagger was assumed, which pairs up complex poles"
         )
     if (aliasing := np.exp(-sampler.beta * a)) > max(noise, EPSILON):
         doubts.append(
