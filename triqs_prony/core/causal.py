@@ -29,7 +29,7 @@ def fit_causal(measurement: Measurement, options: FitOptions, moments: Array) ->
         found = survey(raise_noise(final, fit.problem, fit.residual), options.fit_constant, causal=True)
         outcome, fit, final = _fit_surveyed(replace(found, raised=True), options, moments)
         found = replace(found, raised=True)
-    messages = doubts.of_fit(fit, options, len(moments) > 0) + doubts.of_causal_data(measurement, found, fit)
+    messages = doubts.of_fit(fit, options, len(moments) > 0) + doubts.of_causal_data(measurement, found, fit, options)
     return replace(outcome, doubts=tuple(messages))
 
 

@@ -11,7 +11,7 @@ from .options import FitOptions
 from .outcome import Solved, misfit_of
 from .refine import PoleFit
 from .survey import Survey
-from .widths import Widths
+from .widths import EXCLUDED, Widths
 
 MISFIT = 2.0
 """A residual this many times the noise is more than an error of the noise estimate."""
@@ -87,7 +87,7 @@ def of_fit(fit: Solved, options: FitOptions, has_moments: bool) -> list[str]:
     return messages
 
 
-def of_resolution(fit: FactorFit | PoleFit) -> list[str]:
+def of_resolution(fit: FactorFit, kind_was_chosen: bool) -> list[str]:
     """The doubt that real poles stand for something else than poles."""
     if not len(fit.poles):
         return []
@@ -97,6 +97,8 @@ def of_resolution(fit: FactorFit | PoleFit) -> list[str]:
             "the data do not show poles without width: these real poles fit, but so would a continuum, "
             "so their positions and weights are no spectrum (see kind='continuous')"
         ]
+    if kind_was_chosen and widths.evidence() < EXCLUDED:
+        return ["the data favour poles without width only narrowly: compare kind='discrete' with kind='continuous'"]
     if (share := widths.share(~widths.located & ~widths.sharp)) > UNRESOLVED:
         return [
             f"poles with {share:.0%} of the weight are not resolved: each may stand for a cluster of poles or a band"
@@ -121,7 +123,7 @@ def of_signal(fit: Solved, size: int) -> list[str]:
     ]
 
 
-def of_causal_data(original: Measurement, found: Survey, fit: Solved) -> list[str]:
+def of_causal_data(original: Measurement, found: Survey, fit: Solved, options: FitOptions) -> list[str]:
     """Doubts about data that were taken to be causal."""
     messages = []
     if not original.is_symmetric and original.asymmetry.max() > NEGLIGIBLE * np.abs(original.values).max():
@@ -135,7 +137,9 @@ def of_causal_data(original: Measurement, found: Survey, fit: Solved) -> list[st
             "for an anomalous function or a lone off-diagonal element pass causal=False"
         )
     messages = messages or of_signal(fit, original.components.size)
-    return messages or (of_resolution(fit) if isinstance(fit, FactorFit) and misfit_of(fit) <= MISFIT else [])
+    if messages or not isinstance(fit, FactorFit) or (misfit_of(fit) > MISFIT and not is_negligible(fit)):
+        return messages
+    return of_resolution(fit, options.kind == "auto")
 
 
 def _beyond_scatter(original: Measurement, found: Survey) -> bool:

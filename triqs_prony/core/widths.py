@@ -26,7 +26,7 @@ FAINT = 0.01
 """Unresolved poles with less than this share of the weight do not make a spectrum continuous."""
 
 NARROW = 0.125
-"""If all poles are located, one narrower than this share is enough; fewer than one continuum in 1000 has both."""
+"""If all poles are located, one narrower than this share is enough; about one continuum in 1000 has both."""
 
 MOTT_SHARE, MOTT_OFFSET = 2 / 3, 0.25
 """A Mott pole has at least this share of the weight, and is within this share of its spacing of zero."""
