@@ -86,7 +86,7 @@ def by_matsubara_sum(
         )
     if (aliasing := np.exp(-sampler.beta * a)) > max(noise, EPSILON):
         doubts.append(
-            f"the mesh is too coarse for the Matsubara sum, which needs a >> pi / beta: its error is up to {aliasing:.1g}"
+            f"the mesh is too coarse for the Matsubara sum, which needs a >> pi / beta: it errs by up to {aliasing:.1g}"
             + USE_FIT_POLES
         )
     # What lies beyond the mesh is no more than what its last octave holds.
