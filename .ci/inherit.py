@@ -10,9 +10,9 @@ import sysconfig
 from pathlib import Path
 
 QUERY = """
-import importlib.metadata as m, importlib.util as u, json, site
-names = [name for name in ("numpy", "scipy", "h5py", "mpi4py") if u.find_spec(name)]
-print(json.dumps([site.getsitepackages(), [f"{name}=={m.version(name)}" for name in names]]))
+import importlib.metadata as m, json, site
+found = {name: next(iter(m.distributions(name=name)), None) for name in ("numpy", "scipy", "h5py", "mpi4py")}
+print(json.dumps([site.getsitepackages(), [f"{name}=={one.version}" for name, one in found.items() if one]]))
 """
 
 folders, pins = json.loads(subprocess.run([sys.argv[1], "-c", QUERY], check=True, capture_output=True).stdout)
