@@ -3,13 +3,14 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint $(VENV)/constraints.txt --editable
 
 .PHONY: demo test lint doc clean
 
 demo: $(VENV)/has-plot
 	$(BIN)/python examples/demo.py build/demo
 
-test: $(VENV)/has-test
+test: $(VENV)/has-test $(VENV)/gf-classes
 	$(BIN)/python -m pytest
 
 lint: $(VENV)/has-lint
@@ -27,6 +28,12 @@ $(VENV)/constraints.txt:
 	$(BIN)/python .ci/inherit.py $(PYTHON) > $@.new
 	mv $@.new $@
 
+# dcorelib stands in for a missing TRIQS. It needs a recent numpy; without one its tests skip.
+$(VENV)/gf-classes: $(VENV)/has-test
+	$(BIN)/python -c 'import importlib.util as u, sys; sys.exit(not u.find_spec("triqs"))' \
+	  || $(INSTALL) ".[without-triqs]" || echo "dcorelib could not be installed"
+	touch $@
+
 $(VENV)/has-%: pyproject.toml $(VENV)/constraints.txt
-	$(BIN)/python -m pip install --quiet --constraint $(VENV)/constraints.txt --editable ".[$*]"
+	$(INSTALL) ".[$*]"
 	touch $@

@@ -28,6 +28,8 @@ def triqs():
 @pytest.fixture(scope="session")
 def gf(request):
     """Real TRIQS where it is installed, else dcorelib's compatible classes."""
+    if not (HAS_TRIQS or importlib.util.find_spec("dcorelib")):
+        pytest.skip("needs TRIQS or dcorelib")
     return request.getfixturevalue("triqs") if HAS_TRIQS else imported("dcorelib.triqs_compat.gf")
 
 
