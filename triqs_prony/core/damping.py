@@ -190,8 +190,9 @@ class _Goal:
         z = np.r_[w, problem.z[away]]
         tolerances = np.pi * self._on_grid[1] * np.hypot(1, w / problem.energy)
         weights = np.r_[1 / tolerances, (problem.weights * np.abs(problem.z) ** problem.boson)[away]]
-        values = np.vstack([self.peaks.on_axis(w), self.peaks(problem.z[away])]) @ self.weights
-        values += self.floor / (z + 2j * problem.energy)[:, None] * self.components.trace
+        floor = self.floor / (z + 2j * problem.energy)[:, None] * self.components.trace
+        on_axis = self.peaks.real_parts(w) @ self.weights + floor[: len(w)].real - 1j * np.pi * self._on_grid[0]
+        values = np.vstack([on_axis, self.peaks(problem.z[away]) @ self.weights + floor[len(w) :]])
         _, singular, directions = np.linalg.svd(np.linalg.qr(values * weights[:, None], mode="r"))
         return Problem(
             z, weights, values @ directions[: max(np.count_nonzero(singular > 1), 1)].conj().T, hermitian=False

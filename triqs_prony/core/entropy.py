@@ -195,7 +195,8 @@ class _Dual:
         """
         rows, count = state.gradient.shape
         kernel, roots = self.kernel[:, state.alive], np.exp(np.maximum(state.exponents[:, -1], self._least) / 2)
-        factor = triangular_factor(np.vstack([(kernel * roots).T, np.sqrt(alpha) * np.eye(rows)]))
+        heavy = roots**2 * self._squares[state.alive] > NEGLIGIBLE_CURVATURE * alpha
+        factor = triangular_factor(np.hstack([kernel[:, heavy] * roots[heavy], np.sqrt(alpha) * np.eye(rows)]).T)
         whitening = solve_upper(factor, np.eye(rows)).T
         measurements = count * (rows - alpha * float(np.sum(whitening**2)))
         if count == 1:
@@ -225,8 +226,8 @@ class _Dual:
         derivatives = np.empty((len(active), count**2))
         for part in np.array_split(np.arange(len(active)), 1 + len(active) * count**2 // CHUNK):
             derivatives[part] = self._derivatives(state.exponents[active[part]], state.vectors[active[part]])
-        blocks = (kernel[:, active][first_rows] * kernel[:, active][second_rows]) @ derivatives
-        hessian = np.zeros((rows * count, rows * count))
+        kernel, hessian = np.ascontiguousarray(kernel[:, active]), np.zeros((rows * count, rows * count))
+        blocks = np.concatenate([kernel[row] * kernel[row:] for row in range(rows)]) @ derivatives
         hessian.reshape(rows, count, rows, count)[first_rows, :, second_rows, :] = blocks.reshape(-1, count, count)
         hessian.flat[:: rows * count + 1] += np.repeat(ridge, count) + rows * count * EPSILON
         return hessian
@@ -246,6 +247,10 @@ class _Dual:
     def _least(self) -> float:
         """Weights below this exponent are nothing, even times the largest kernel."""
         return float(self.log_default.max() + 2 * np.log(EPSILON))
+
+    @cached_property
+    def _squares(self) -> Array:
+        return np.sum(self.kernel**2, axis=0)
 
     @cached_property
     def _default_mass(self) -> float:

@@ -81,15 +81,16 @@ class Peaks:
         values[:, broad] = -1j * np.sqrt(np.pi) / scale * wofz(distances[:, broad] / scale)
         return values
 
-    def on_axis(self, w: Array) -> Array:
-        """The same for broad peaks at real points, where it is much quicker."""
+    def real_parts(self, w: Array) -> Array:
+        """The real part ``(n, M)`` of each broad peak's Green's function at real points."""
         scale = np.sqrt(2) * self.widths
-        return 2 / scale * dawsn((w[:, None] - self.centres) / scale) - 1j * np.pi * self.spectra(w)
+        return 2 / scale * dawsn((w[:, None] - self.centres) / scale)
 
     def spectra(self, w: Array) -> Array:
         """Each broad peak's spectrum ``(n, M)``."""
         exponents = ((w[:, None] - self.centres) / self.widths) ** 2 / 2
-        values = np.exp(-exponents, out=np.zeros(exponents.shape), where=exponents < -np.log(EPSILON))
+        # Cut at round-off, since exp is slow where it underflows.
+        values = np.where(exponents < -np.log(EPSILON), np.exp(-np.minimum(exponents, -np.log(EPSILON))), 0)
         return values / (np.sqrt(2 * np.pi) * self.widths)
 
     def kernel(self, problem: Problem) -> Array:

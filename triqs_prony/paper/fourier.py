@@ -81,9 +81,7 @@ def by_matsubara_sum(
     inner, outer = sums.sum(axis=0)
     doubts = []
     if half and not real:
-        doubts.append(
-            "only n >= 0 is given, so G(-iw) = G(iw)^dagger was assumed, which pairs up complex poles"
-        )
+        doubts.append("only n >= 0 is given, so G(-iw) = G(iw)^dagger was assumed, which pairs up complex poles")
     if (aliasing := np.exp(-sampler.beta * a)) > max(noise, EPSILON):
         doubts.append(
             f"the mesh is too coarse for the Matsubara sum, which needs a >> pi / beta: it errs by up to {aliasing:.1g}"
