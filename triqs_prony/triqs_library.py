@@ -136,9 +136,8 @@ def pair_lists(names: list[Any]) -> tuple[list[str], list[str]] | None:
 def build_lattice_mesh(lattice: LatticeMesh, library: ModuleType) -> Any:
     """The live mesh for one that was read from an archive."""
     tools = importlib.import_module("triqs.lattice")
-    units = np.zeros((len(lattice.units), 3))
-    units[:, : len(lattice.units)] = lattice.units
-    bravais, dims = tools.BravaisLattice(units), [int(size) for size in lattice.dims]
+    # Square, as TRIQS 4 asks; TRIQS 3 also takes rows of three.
+    bravais, dims = tools.BravaisLattice(np.array(lattice.units, float)), [int(size) for size in lattice.dims]
     if lattice.reciprocal:
         return library.MeshBrZone(tools.BrillouinZone(bravais), dims)
     return library.MeshCycLat(bravais, dims)

@@ -18,9 +18,10 @@ from ..exceptions import naming
 from ..fitting import MOST_ORBITALS
 from ..parallel import Progress, run_tasks, together
 from ..samplers import MatsubaraSampler, checked_count
+from .inputs import frequency_weights, hybridization
 from .result import Bath, BlockBath
 from .sizing import MOST_SITES, Sites, cold_fit, warm_fit
-from .target import Target, frequency_weights, hybridization
+from .target import Target
 
 
 def fit_bath(

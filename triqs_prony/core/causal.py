@@ -26,9 +26,9 @@ def fit_causal(measurement: Measurement, options: FitOptions, moments: Array) ->
     free_choice = free_choice and not measurement.components.is_large
     if free_choice and outcome.misfit > doubts.MISFIT and not doubts.is_negligible(fit):
         # The survey checks the trace only; the other elements can have smooth errors of their own.
-        found = survey(raise_noise(final, fit.problem, fit.residual), options.fit_constant, causal=True)
-        outcome, fit, final = _fit_surveyed(replace(found, raised=True), options, moments)
-        found = replace(found, raised=True)
+        raised = raise_noise(final, fit.problem, fit.residual)
+        found = replace(survey(raised, options.fit_constant, causal=True), raised=True)
+        outcome, fit, _ = _fit_surveyed(found, options, moments)
     messages = doubts.of_fit(fit, options, len(moments) > 0) + doubts.of_causal_data(measurement, found, fit, options)
     return replace(outcome, doubts=tuple(messages))
 

@@ -118,7 +118,7 @@ def of_signal(fit: Solved, size: int) -> list[str]:
     if (signal := signal_of(fit, size)) >= WEAK_SIGNAL:
         return []
     return [
-        f"the data are too noisy to show a spectrum: their frequency dependence is {signal:.2g} standard deviations "
+        f"the data are too noisy to show a spectrum: their frequency dependence is {signal:.0f} standard deviations "
         "in all, which gives a rough total weight and position at best"
     ]
 

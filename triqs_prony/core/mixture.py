@@ -1,4 +1,4 @@
-"""The smoothest positive spectrum that the data allow, as a mixture of Gaussians of all widths.
+"""The smoothest positive spectrum that the data allow, as a mixture of Gaussians of all widths and of bands.
 
 Noisy data cannot tell a narrow peak from a broad one, so the prior decides, and it is a prior
 against narrow peaks: a Gaussian's default weight falls as a high power of its width. Each part of
