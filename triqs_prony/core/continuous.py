@@ -27,9 +27,6 @@ DETERMINED = 0.1
 HOPEFUL = 10.0
 """Prony's unrefined poles fit true Lorentzians to within this multiple of the noise's chi^2."""
 
-SLACK, SLACK_SHARE = 4.0, 0.15
-"""Turning the mixture into poles may cost this chi^2, plus this share of the mixture's own."""
-
 SHIFT_ERRORS, SHIFT_WIDTHS = 10.0, 0.3
 """A sharp pole may move by this many of its errors, but by no more than this share of its possible width."""
 
@@ -95,8 +92,8 @@ def fit_smooth(
     masses = weights @ components.trace
     centres = np.sum(masses * sharp.centres.reshape(-1, 3), axis=1) / masses.sum(axis=1)
     poles = DampedFit(dynamic, below_axis(centres + 0j, problem.lowest), weights.sum(axis=1) + 0j)
-    rows, slack = mixture.kernel @ mixture.weights - poles.rows, SLACK + SLACK_SHARE * mixture.chi2
-    rest = approximate(mixture, components, rows, slack, order and order - len(centres))
+    rows = mixture.kernel @ mixture.weights - poles.rows
+    rest = approximate(mixture, components, rows, order and order - len(centres))
     return DampedFit(dynamic, np.r_[poles.poles, rest.poles], np.vstack([poles.coefficients, rest.coefficients]))
 
 

@@ -41,6 +41,15 @@ FIRST_ORDER = 4
 STUCK = 2.5
 """If more poles made the approximation worse, one within this factor of its tolerances is taken."""
 
+SLACK, SLACK_SHARE = 4.0, 0.15
+"""Turning the mixture into poles may cost this chi^2, plus this share of the mixture's own."""
+
+FAILED = 10.0
+"""An approximation this far beyond its tolerances has lost the spectrum's shape or the data's precision."""
+
+LOOSER, LOOSENINGS = 30.0, 4
+"""The tolerance is then widened by this factor. So many trials lead from exact data to the noise of QMC."""
+
 POLES_PER_EFOLD = 1.0
 """Few spectra need fewer poles than this per e-fold of their signal over the noise, so the search starts there."""
 
@@ -107,12 +116,25 @@ def causal_fit(problem: Problem, components: Components, poles: Array) -> Damped
     return DampedFit(problem, poles, lifted(poles, _coefficients(kernel, target), components))
 
 
-def approximate(mixture: Mixture, components: Components, rows: Array, slack: float, order: int | None) -> DampedFit:
-    """The fewest causal poles, or ``order`` of them, that follow the broad peaks of a mixture.
+def approximate(mixture: Mixture, components: Components, rows: Array, order: int | None) -> DampedFit:
+    """The fewest causal poles, or ``order`` of them, that follow the broad peaks of a mixture and its weighted ``rows``.
 
-    On the data's points they may differ from its weighted ``rows`` by a chi^2 of ``slack``.
+    They need not follow it more closely than it follows the data. If no number of poles gets that close, as with
+    exact data and long tails, the tolerance is widened.
     """
-    problem, goal = mixture.problem, _Goal.of(mixture, components, rows)
+    looseness, tried = max(1.0, np.sqrt(mixture.chi2 / mixture.residual.size)), []
+    for _ in range(LOOSENINGS):
+        goal = _Goal.of(mixture, components, rows, looseness)
+        tried.append(_fewest_poles(goal, SLACK + SLACK_SHARE * mixture.chi2 / looseness**2, order))
+        if order or tried[-1][0] <= FAILED:
+            break
+        looseness *= LOOSER
+    return replace(min(tried, key=lambda pair: pair[0])[1], problem=mixture.problem)
+
+
+def _fewest_poles(goal: "_Goal", slack: float, order: int | None) -> tuple[float, DampedFit]:
+    """By what factor a fit exceeds its tolerances, of which one is a chi^2 of ``slack``; and that fit."""
+    problem = goal.problem
     count, roots = order or max(FIRST_ORDER, int(POLES_PER_EFOLD * np.log(goal.signal))), np.zeros(0, complex)
     tried: list[tuple[float, DampedFit]] = []
     while True:
@@ -124,7 +146,7 @@ def approximate(mixture: Mixture, components: Components, rows: Array, slack: fl
         tried.append((excess, fit))
         least, best = min(tried, key=lambda pair: pair[0])
         if order or least <= (1 if best is fit else STUCK) or count >= MAX_POLES:
-            return best
+            return least, best
         # The error falls geometrically with the order.
         rate = max(np.log(goal.signal / excess), 1.0) / count
         count = min(count + int(np.clip(np.ceil(np.log(excess) / rate), 1 + count // 5, count)), MAX_POLES)
@@ -142,9 +164,12 @@ class _Goal:
     floor: float
 
     @classmethod
-    def of(cls, mixture: Mixture, components: Components, rows: Array) -> "_Goal":
+    def of(cls, mixture: Mixture, components: Components, rows: Array, looseness: float) -> "_Goal":
         problem, wide = mixture.problem, mixture.peaks.widths > 0
-        peaks, weights, kernel = mixture.peaks[wide], mixture.weights[wide], mixture.kernel[:, wide]
+        problem = replace(problem, weights=problem.weights / looseness, known_energy=problem.energy)
+        # Known moments, which are the first rows, stay exact.
+        scale = np.where(np.arange(len(rows)) < len(rows) - 2 * len(problem.z), 1, 1 / looseness)[:, None]
+        peaks, weights, kernel = mixture.peaks[wide], mixture.weights[wide], mixture.kernel[:, wide] * scale
         masses = weights @ components.trace
         broad = np.array([-2j * problem.energy])
         visibility = np.linalg.norm(_real_kernel(replace(problem, moments=None), broad)[:, 0])
@@ -153,7 +178,7 @@ class _Goal:
         # The lightest peaks can go, while together they weigh less than the floor and do not move the data.
         lightest = np.argsort(effects)
         needed = np.sort(lightest[min(np.searchsorted(np.cumsum(effects[lightest]), 1 / 4), len(effects) - 1) :])
-        return cls(problem, components, peaks[needed], weights[needed], rows, floor)
+        return cls(problem, components, peaks[needed], weights[needed], rows * scale, floor)
 
     @cached_property
     def signal(self) -> float:
