@@ -80,6 +80,7 @@ def continua(rng):
         "flat band": lambda z: flat(z - shift, width),
         "correlated metal": lambda z: bethe(z - shift / 2 - fermi_liquid(z, strength)),
         "Mott insulator": lambda z: mott_insulator(z - shift, U),
+        "Hubbard-I bands": lambda z: bethe(z - shift / 2 - U**2 / (4 * z)),
         "three Gaussians": lambda z: (gauss(z + U / 2, 0.7) + gauss(z - shift / 2, width / 5) + gauss(z - 2, 0.6)) / 3,
         "three Lorentzians": lambda z: (1 / (z + U / 2 + 0.5j) + 1 / (z + 0.15j * width) + 1 / (z - 2 + 0.4j)) / 3,
     }

@@ -126,6 +126,19 @@ class BlockPoleModel(Blocks[Any], stored_as="TriqsPronyBlockPoleModel"):
         """`PoleModel.rank1` of each block."""
         return {name: model.rank1() for name, model in self.items()}
 
+    def density(self, *, beta: float | None = None) -> dict[Any, Array]:
+        """`PoleModel.density` of each block."""
+        return {name: model.density(beta=beta) for name, model in self.items()}
+
+    def quasiparticle_weight(self) -> dict[Any, Array]:
+        """`PoleModel.quasiparticle_weight` of each block."""
+        return {name: model.quasiparticle_weight() for name, model in self.items()}
+
+    def spectral_function(self, w: ArrayLike, eta: float | None = None) -> dict[Any, Array]:
+        """`PoleModel.spectral_function` of each block, with one broadening for all."""
+        eta = broadening(labelled_models(self).values(), np.asarray(w, float), eta)
+        return {name: model.spectral_function(w, eta) for name, model in self.items()}
+
     def to_gf(self, mesh: Any, eta: float | None = None) -> Any:
         """A ``BlockGf`` or ``Block2Gf`` on the mesh, with one broadening for all blocks."""
         for axis in map(describe_mesh, factors_of(mesh)):

@@ -65,6 +65,11 @@ class Diagnostics(Stored, stored_as="TriqsPronyDiagnostics"):
         """Whether no reason for doubt was found."""
         return not self.warnings
 
+    @property
+    def lowest_noise(self) -> float:
+        """The noise at the lowest frequency that is not zero, where a static term would distort it."""
+        return float(self.noise[np.argmin(np.where(self.points == 0, np.inf, np.abs(self.points)))])
+
     def _to_dict(self) -> dict[str, Any]:
         return vars(self) | {"warnings": list(self.warnings), "details": dict(self.details)}
 
@@ -77,8 +82,7 @@ class Diagnostics(Stored, stored_as="TriqsPronyDiagnostics"):
     def __repr__(self) -> str:
         lines = [f"kind:    {self.kind} ({self.reason})"]
         if len(self.noise):
-            first = self.noise[np.argmin(np.abs(self.points))]
-            lines.append(f"noise:   {first:.2g} at the lowest frequency ({self.noise_source})")
+            lines.append(f"noise:   {self.lowest_noise:.2g} at the lowest frequency ({self.noise_source})")
             lines.append(f"misfit:  {self.misfit:.2g} times the noise")
         lines.append(f"trusted: {'yes' if self.trusted else 'no'}")
         lines.extend(f"  - {message}" for message in self.warnings)

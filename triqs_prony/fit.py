@@ -131,6 +131,8 @@ def continue_gf(
     GfReFreq, or a BlockGf or Block2Gf of them
         With the input's names in the input's order, and of the library that the input came from.
     """
+    if isinstance(mesh, tuple | list | np.ndarray):
+        raise TypeError("mesh must be a TRIQS mesh; for a range of frequencies pass window=(min, max)")
     if mesh is not None and (window is not None or n_points is not None):
         raise ValueError("give either a mesh, or a window and n_points")
     # What can be refused is refused before the fit.

@@ -110,6 +110,9 @@ def _draw_residual(axes: Any, model: PoleModel) -> None:
         axes.loglog(
             w, np.where(found.residual[order] > 0, found.residual[order], np.nan), ".", markersize=3, label="residual"
         )
+        low, high = axes.get_ylim()
+        # Less than a decade has no tick of its own.
+        axes.set_ylim(min(low, high / 10), max(high, low * 10))
         axes.legend(fontsize="small")
 
 

@@ -66,7 +66,8 @@ def fit_bath(
     diagonal
         Couples each site to one orbital only. The sites are shared among the orbitals to least total misfit.
     degenerate
-        Lists of block names that get one bath, fitted to their mean; or True for all blocks.
+        Lists of block names that get one bath, fitted to their mean; or True for all blocks. Each block's
+        `Bath.error` is that of its own data.
     real
         Whether the hoppings are real; by default, unless the data need complex ones.
     constant, error, comm, progress
@@ -80,7 +81,7 @@ def fit_bath(
     """
     shared: dict[str, Any] = dict(weiss_field=weiss_field, particle_hole=particle_hole, diagonal=diagonal, real=real)
 
-    def plan() -> tuple[list[Any] | None, list[list[Any]], list[Any]]:
+    def plan() -> tuple[list[Any] | None, list[Any]]:
         samplers = as_samplers(g)
         names = list(samplers) if isinstance(samplers, Mapping) else None
         blocks = samplers if isinstance(samplers, Mapping) else {None: samplers}
@@ -100,10 +101,10 @@ def fit_bath(
             for name, block in blocks.items()
         }
         groups = _groups(degenerate, list(blocks))
-        return names, groups, [partial(_fit_group, [requests[name] for name in group]) for group in groups]
+        return names, [partial(_fit_group, [requests[name] for name in group]) for group in groups]
 
-    names, groups, tasks = together(comm, plan)
-    baths = {name: bath for group, bath in zip(groups, run_tasks(tasks, comm, progress), strict=True) for name in group}
+    names, tasks = together(comm, plan)
+    baths = {name: bath for group in run_tasks(tasks, comm, progress) for name, bath in group.items()}
     result = baths[None] if names is None else BlockBath({name: baths[name] for name in names})
     issue_doubts(result)
     return result
@@ -155,15 +156,17 @@ class _Request:
         return data, frequency_weights(self.sampler, self.weight, self.cutoff)[kept]
 
 
-def _fit_group(requests: list[_Request]) -> Bath:
+def _fit_group(requests: list[_Request]) -> dict[Any, Bath]:
+    """One bath for the mean of some blocks. Each gets it with its own error."""
     first = requests[0]
     with naming("" if first.name is None else f"block {first.name!r}"):
-        (data, weights), *others = (request.data() for request in requests)
-        if any(other.values.shape != data.values.shape or np.any(other.z != data.z) for other, _ in others):
+        blocks, (weights, *_) = zip(*(request.data() for request in requests), strict=True)
+        data = blocks[0]
+        if any(block.values.shape != data.values.shape or np.any(block.z != data.z) for block in blocks):
             raise ValueError("degenerate blocks must have the same mesh and size")
         if any(request.n_sites != first.n_sites for request in requests):
             raise ValueError("degenerate blocks must have the same number of sites")
-        data = replace(data, values=np.mean([data.values, *(other.values for other, _ in others)], axis=0))
+        data = replace(data, values=np.mean([block.values for block in blocks], axis=0))
         options = FitOptions(constant=first.constant)
         known = options.known_constant(data.values.shape[1]) if options.fit_constant is False else None
         target = Target.of(data, weights, known, True if first.diagonal else first.real)
@@ -172,15 +175,27 @@ def _fit_group(requests: list[_Request]) -> Bath:
         else:
             start = Sites(first.initial.energies, first.initial.hoppings)
             sites = warm_fit(target, start, first.initial.error, first.particle_hole, first.diagonal)
-    error = sites.error(target)
-    return Bath(
-        sites.energies,
-        sites.hoppings,
-        error=error,
-        constant=target.constant.reshape(first.sampler.target_shape),
-        statistic=first.sampler.statistic,
-        warnings=_doubts(first, target, sites, error),
-    )
+    doubts = _doubts(first, target, sites, sites.error(target))
+    targets = [replace(target, data=replace(block, values=block.values - target.constant)) for block in blocks]
+    return {
+        request.name: Bath(
+            sites.energies,
+            sites.hoppings,
+            error=sites.error(own),
+            constant=target.constant.reshape(first.sampler.target_shape),
+            statistic=first.sampler.statistic,
+            warnings=doubts + _differences(own, target),
+        )
+        for request, own in zip(requests, targets, strict=True)
+    }
+
+
+def _differences(own: Target, mean: Target) -> tuple[str, ...]:
+    """The doubt that a block is not degenerate with the others."""
+    distance = own.error_of(mean.data.values)
+    if distance <= ACAUSAL * mean.error_of(0) or distance <= MISFIT * own.noise_error:
+        return ()
+    return (f"this block is not degenerate with the others: it is {distance / own.error_of(0):.0%} from their mean",)
 
 
 def _doubts(request: _Request, target: Target, sites: Sites, error: float) -> tuple[str, ...]:

@@ -43,7 +43,7 @@ def list_functions(arguments: Namespace, console: Console) -> None:
     elif entries:
         summaries.print_entries(console, entries)
     else:
-        console.line("the file holds no Green's function")
+        console.line("the file holds no Green's function; stored poles and baths are opened by read_result in Python")
 
 
 def continue_functions(arguments: Namespace, console: Console) -> None:

@@ -30,13 +30,19 @@ def make_plan(arguments: Namespace) -> Plan:
     solid_dmft = continuing and arguments.solid_dmft
     with nodes.open_archive(arguments.file) as file:
         keys, warnings = _solid_dmft(file, arguments) if solid_dmft else (_typed(file, arguments, continuing), ())
+    if not (continuing or arguments.weiss_field):
+        warnings = tuple(
+            f"{key} is named like a Weiss field, but was fitted as a hybridization; see --weiss-field"
+            for key in keys
+            if any(part.startswith("G0") for part in key.split("/"))
+        )
     output = arguments.output or arguments.file
     if not (arguments.output or arguments.in_place or solid_dmft):
         stem = os.path.splitext(os.path.basename(arguments.file))[0]
         output = f"{stem}_{'continued' if continuing else 'bath'}.h5"
         if os.path.lexists(output) and not arguments.overwrite:
             raise FileExistsError(
-                f"{output!r} exists: pass --output {output} to add to it, or --overwrite to replace its key"
+                f"{output!r} exists: pass --output {output} to add to it, and --overwrite if it has this result already"
             )
     written = [key + suffix for key in keys.values() for suffix in ("", POLES_SUFFIX)[: 1 + continuing]]
     if len(set(written)) < len(written):

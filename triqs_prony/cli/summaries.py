@@ -42,7 +42,7 @@ def print_models(console: Console, result: Any) -> None:
                 f"{counts[0]}" + f"-{counts[-1]}" * (len(counts) > 1),
                 f"{np.mean([np.trace(np.atleast_2d(model.moments(1)[0])).real for model in models]):.6g}",
                 f"{np.mean([np.diagonal(np.atleast_2d(model.constant)).real for model in models]):.6g}",
-                f"{max(one.noise[np.argmin(np.abs(one.points))] for one in found):.1e}",
+                f"{max(one.lowest_noise for one in found):.1e}",
                 f"{max(one.misfit for one in found):.2g}",
                 "yes" if all(one.trusted for one in found) else "NO",
             ]
@@ -88,7 +88,7 @@ def _model_record(model: PoleModel) -> dict[str, Any]:
     found = model.diagnostics
     return {
         **{name: getattr(found, name) for name in ("kind", "reason", "noise_source", "misfit", "trusted", "warnings")},
-        "noise": float(found.noise[np.argmin(np.abs(found.points))]),
+        "noise": found.lowest_noise,
         **{name: _pairs(getattr(model, name)) for name in ("poles", "residues", "constant", "static")},
         "pole_errors": model.pole_errors.tolist(),
     }

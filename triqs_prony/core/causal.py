@@ -1,6 +1,6 @@
 """The fit of a causal function, from the survey to the verdict."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,7 +13,18 @@ from .options import FitOptions
 from .outcome import Outcome, Solved, matrices_of, misfit_of
 from .sign import has_opposite_sign
 from .survey import Survey, raise_noise, survey
-from .widths import Widths, has_sharp_vectors, trace_widths
+from .widths import QUADRATURE, Widths, has_sharp_vectors, trace_widths
+
+
+@dataclass(frozen=True)
+class _Choice:
+    """A fit to the ``measurement``, the ``reason`` for its kind, and what ``doubts`` there are of that kind."""
+
+    fit: Solved
+    measurement: Measurement
+    kind: str
+    reason: str
+    doubts: list[str]
 
 
 def fit_causal(measurement: Measurement, options: FitOptions, moments: Array) -> Outcome:
@@ -21,69 +32,70 @@ def fit_causal(measurement: Measurement, options: FitOptions, moments: Array) ->
     if has_opposite_sign(measurement, options.fit_constant is not False):
         return _fit_negative(measurement, options, moments)
     found = survey(measurement, options.fit_constant, causal=True)
-    outcome, fit, final = _fit_surveyed(found, options, moments)
-    free_choice = not (measurement.noise_is_given or options.n_poles or len(moments)) and options.kind != "discrete"
-    free_choice = free_choice and not measurement.components.is_large
-    if free_choice and outcome.misfit > doubts.MISFIT and not doubts.is_negligible(fit):
+    choice = _choose(found, options, moments)
+    constrained = measurement.noise_is_given or options.n_poles or len(moments) or options.kind == "discrete"
+    if doubts.misses(choice.fit) and not (constrained or measurement.components.is_large):
         # The survey checks the trace only; the other elements can have smooth errors of their own.
-        raised = raise_noise(final, fit.problem, fit.residual)
+        raised = raise_noise(choice.measurement, choice.fit.problem, choice.fit.residual)
         found = replace(survey(raised, options.fit_constant, causal=True), raised=True)
-        outcome, fit, _ = _fit_surveyed(found, options, moments)
-    messages = doubts.of_fit(fit, options, len(moments) > 0) + doubts.of_causal_data(measurement, found, fit, options)
-    return replace(outcome, doubts=tuple(messages))
+        choice = _choose(found, options, moments)
+    of_data = doubts.of_causal_data(measurement, found, choice.fit)
+    of_kind = [] if of_data or doubts.misses(choice.fit) else choice.doubts
+    return _outcome(choice, doubts.of_fit(choice.fit, options, len(moments) > 0) + of_data + of_kind)
 
 
-def _fit_surveyed(found: Survey, options: FitOptions, moments: Array) -> tuple[Outcome, Solved, Measurement]:
-    measurement, components = found.measurement, found.measurement.components
+def _choose(found: Survey, options: FitOptions, moments: Array) -> _Choice:
+    components, chosen = found.measurement.components, options.kind == "auto"
     known = components.split(moments).real if len(moments) else None
     problem = replace(found.problem, moments=known)
     widths = None if options.kind == "discrete" else trace_widths(found.fit, components)
-    kind, reason = _kind(found, widths) if options.kind == "auto" else (options.kind, "as requested")
-    weak = doubts.signal_of(found.fit, components.size) < doubts.WEAK_SIGNAL
+    kind, reason = _kind(found, widths) if chosen else (options.kind, "as requested")
 
-    def discrete() -> Solved:
+    def discrete(kind: str, reason: str, continuum_failed: bool = False) -> _Choice:
         start = found.fit if options.n_poles or len(moments) else found.factors
-        return fit_discrete(replace(found.problem, moments=known), start, components, options.n_poles)
+        poles = fit_discrete(problem, start, components, options.n_poles)
+        return _Choice(poles, found.measurement, kind, reason, doubts.of_resolution(poles, chosen, continuum_failed))
 
-    fit: Solved | None
     if kind == "discrete" or not (len(found.fit.poles) or options.n_poles):
-        fit = discrete()
-    else:
-        fit = fit_lorentzians(problem, components, found.fit, options.n_poles)
-        if fit is None or (options.n_poles and misfit_of(fit) > 1):
-            measurement = with_smooth_precision(measurement)
-            problem = replace(measurement.problem(constant=problem.constant), moments=known)
-            smooth = fit_smooth(problem, components, found.fit, None if weak else widths, options.n_poles)
-            fit = smooth if fit is None or smooth.chi2 < fit.chi2 else fit
-        may_be_sharp = options.kind == "auto" and widths is not None and widths.evidence() > doubts.QUADRATURE
-        if may_be_sharp and misfit_of(fit) > doubts.MISFIT and not doubts.is_negligible(fit):
-            sharper = discrete()
-            if misfit_of(sharper) < doubts.MISFIT or doubts.is_negligible(sharper):
-                fit, measurement = sharper, found.measurement
-                kind, reason = "discrete", "real poles fit, and no smooth spectrum does"
-    misfit = misfit_of(fit)
+        return discrete(kind, reason)
+    measurement, messages, has_needles = found.measurement, [], False
+    fit = fit_lorentzians(problem, components, found.fit, options.n_poles)
+    if fit is None or (options.n_poles and misfit_of(fit) > 1):
+        measurement = with_smooth_precision(measurement)
+        coarser = replace(measurement.problem(constant=problem.constant), moments=known)
+        weak = doubts.signal_of(found.fit, components.size) < doubts.WEAK_SIGNAL
+        smooth, has_needles = fit_smooth(coarser, components, found.fit, None if weak else widths, options.n_poles)
+        if fit is None or smooth.chi2 < fit.chi2:
+            fit, messages = smooth, doubts.of_smoothness(widths, has_needles, chosen)
+    failed = doubts.misses(fit)
+    if chosen and widths is not None and widths.evidence() > QUADRATURE and (failed or has_needles):
+        sharper = discrete("discrete", "real poles fit, and no smooth spectrum does", failed)
+        if not doubts.misses(sharper.fit) and (failed or not sharper.doubts):
+            return sharper
+    return _Choice(fit, measurement, kind, reason, messages)
+
+
+def _outcome(choice: _Choice, messages: list[str]) -> Outcome:
+    fit, measurement = choice.fit, choice.measurement
+    noise, misfit = measurement.noise, misfit_of(fit)
     if misfit > doubts.MISFIT and doubts.is_negligible(fit) and not measurement.noise_is_given:
         raised = raise_noise(measurement, fit.problem, fit.residual).noise
-        source = f"{measurement.noise.source}; raised to the precision of the model"
-        measurement, misfit = measurement.with_noise(replace(raised, source=source)), 0.0
-    noise = measurement.noise
+        noise, misfit = replace(raised, source=f"{noise.source}; raised to the precision of the model"), 0.0
     unexplained = 0 if measurement.is_symmetric else measurement.asymmetry
-    residues, constant = matrices_of(fit, components)
-    outcome = Outcome(
-        kind,
-        reason,
+    return Outcome(
+        choice.kind,
+        choice.reason,
         fit.poles,
-        residues,
-        constant,
-        fit.pole_errors * (max(misfit_of(fit) / doubts.MISFIT, 1) if kind == "discrete" else 1),
+        *matrices_of(fit, measurement.components),
+        fit.pole_errors * (doubts.error_factor(fit) if choice.kind == "discrete" else 1),
         1j * noise.w,
         np.maximum(noise.total, unexplained),
         np.maximum(np.sqrt(2) / noise.weights, unexplained),
         noise.source,
         misfit,
         has_static=bool(noise.w[0] == 0 and fit.problem.z[0] != 0),
+        doubts=tuple(messages),
     )
-    return outcome, fit, measurement
 
 
 def _kind(found: Survey, widths: Widths | None) -> tuple[str, str]:
@@ -101,7 +113,7 @@ def _kind(found: Survey, widths: Widths | None) -> tuple[str, str]:
     if widths is not None and widths.sharp.any():
         places = " and ".join(f"{pole:.3g}" for pole in widths.poles[widths.sharp])
         return "continuous", f"the data allow broad peaks, beside a pole without width at {places}"
-    return "continuous", "the data allow every pole to be as broad as the distance to the next"
+    return "continuous", "the data show no pole without width"
 
 
 def _fit_negative(measurement: Measurement, options: FitOptions, moments: Array) -> Outcome:

@@ -61,8 +61,11 @@ def with_smooth_precision(measurement: Measurement) -> Measurement:
 
 def fit_smooth(
     problem: Problem, components: Components, free: PoleFit, widths: Widths | None, order: int | None
-) -> DampedFit:
-    """The poles of the smoothest spectrum that fits, beside those that ``widths`` shows to be sharp."""
+) -> tuple[DampedFit, bool]:
+    """The poles of the smoothest spectrum that fits, beside those that ``widths`` shows to be sharp.
+
+    The flag says whether that took needles: peaks narrower than the data resolve.
+    """
     if widths is not None and widths.sharp.any() and not widths.sharp.all():
         # The prior is for the continuum, whose scale a heavy pole at zero would hide.
         spread = np.average(
@@ -77,16 +80,16 @@ def fit_smooth(
     sharp = _sharp_candidates(widths, order)
     dynamic = problem.without_zero()
     peaks = dictionary(problem, free.poles, coarse=components.is_large)
-    mixture = fit_mixture(dynamic, components, weight, peaks, sharp)
-    if (
-        mixture.chi2 > MISFIT**2 * max(mixture.residual.size, free.chi2)
-        and not components.is_large
-        and _matters(mixture)
-    ):
-        peaks = peaks + needles(problem, free.poles[near])
-        mixture = min(mixture, fit_mixture(dynamic, components, weight, peaks, sharp), key=lambda trial: trial.chi2)
+    mixture = fit_mixture(dynamic, components, weight, peaks, sharp, free.poles)
+    has_needles = False
+    if not components.is_large and _misses(mixture, free):
+        peaks, smooth = peaks + needles(problem, free.poles[near]), mixture
+        mixture = min(
+            smooth, fit_mixture(dynamic, components, weight, peaks, sharp, free.poles), key=lambda trial: trial.chi2
+        )
+        has_needles = smooth.chi2 > MISFIT**2 * mixture.chi2
     if len(dynamic.z) < len(problem.z) and _predicts_zero(problem, components, mixture):
-        dynamic, mixture = problem, fit_mixture(problem, components, weight, peaks, sharp)
+        dynamic, mixture = problem, fit_mixture(problem, components, weight, peaks, sharp, free.poles)
     broad = mixture.peaks.widths > 0
     weights = mixture.weights[~broad].reshape(-1, 3, len(components.basis))
     masses = weights @ components.trace
@@ -94,12 +97,15 @@ def fit_smooth(
     poles = DampedFit(dynamic, below_axis(centres + 0j, problem.lowest), weights.sum(axis=1) + 0j)
     rows = mixture.kernel @ mixture.weights - poles.rows
     rest = approximate(mixture, components, rows, order and order - len(centres))
-    return DampedFit(dynamic, np.r_[poles.poles, rest.poles], np.vstack([poles.coefficients, rest.coefficients]))
+    coefficients = np.vstack([poles.coefficients, rest.coefficients])
+    return DampedFit(dynamic, np.r_[poles.poles, rest.poles], coefficients), has_needles
 
 
-def _matters(mixture: Mixture) -> bool:
+def _misses(mixture: Mixture, free: PoleFit) -> bool:
+    """Whether the residual is above the noise and that of the ``free`` real poles, and matters."""
     problem = mixture.problem
-    return mixture.chi2 > NEGLIGIBLE**2 * np.sum(problem.without_constant(problem.target)[-2 * len(problem.z) :] ** 2)
+    signal = np.sum(problem.without_constant(problem.target)[-2 * len(problem.z) :] ** 2)
+    return mixture.chi2 > max(MISFIT**2 * max(mixture.residual.size, free.chi2), NEGLIGIBLE**2 * signal)
 
 
 def _sharp_candidates(widths: Widths | None, order: int | None) -> Peaks:

@@ -23,13 +23,13 @@ FLOOR_RANGE = 1e-11, 1e-3
 """A broad Lorentzian is added to the mixture so that the approximation's ripple stays positive. It is as
 heavy as the data cannot see, within these shares of the weight: above round-off, and invisible in a plot."""
 
-FLOOR_SIGMA = 3.0
+FLOOR_SIGMA = 5.0
 """The standard deviations by which the floor may move the data; the least squares take most of that back."""
 
 TAILS = 7.0
 """Beyond this many widths a Gaussian is below the lowest floor."""
 
-POINTS_PER_WIDTH = 1.5
+POINTS_PER_WIDTH = 1.1
 """Enough to pin a rational function that is no rougher than the Gaussian."""
 
 LEAST_DAMPING = 1e-12
@@ -39,7 +39,8 @@ FIRST_ORDER = 4
 """The fewest poles that give one Gaussian to `SHAPE_ERROR`."""
 
 STUCK = 2.5
-"""If more poles made the approximation worse, one within this factor of its tolerances is taken."""
+"""If more poles made the approximation worse, one within this factor of its tolerances is taken; the factor
+grows as the root of the number of such failures."""
 
 SLACK, SLACK_SHARE = 4.0, 0.15
 """Turning the mixture into poles may cost this chi^2, plus this share of the mixture's own."""
@@ -117,7 +118,7 @@ def causal_fit(problem: Problem, components: Components, poles: Array) -> Damped
 
 
 def approximate(mixture: Mixture, components: Components, rows: Array, order: int | None) -> DampedFit:
-    """The fewest causal poles, or ``order`` of them, that follow the broad peaks of a mixture and its weighted ``rows``.
+    """The fewest causal poles, or ``order`` of them, that follow the broad peaks of a mixture, and its ``rows``.
 
     They need not follow it more closely than it follows the data. If no number of poles gets that close, as with
     exact data and long tails, the tolerance is widened.
@@ -144,8 +145,9 @@ def _fewest_poles(goal: "_Goal", slack: float, order: int | None) -> tuple[float
         fit, chi2, distance = goal.fit(below_axis(roots, problem.lowest))
         excess = max(np.sqrt(chi2 / slack), distance / goal.shape_error)
         tried.append((excess, fit))
-        least, best = min(tried, key=lambda pair: pair[0])
-        if order or least <= (1 if best is fit else STUCK) or count >= MAX_POLES:
+        place = min(range(len(tried)), key=lambda index: tried[index][0])
+        (least, best), idle = tried[place], len(tried) - 1 - place
+        if order or least <= max(1, STUCK * np.sqrt(idle)) or count >= MAX_POLES:
             return least, best
         # The error falls geometrically with the order.
         rate = max(np.log(goal.signal / excess), 1.0) / count
@@ -216,7 +218,7 @@ class _Goal:
         tolerances = np.pi * self._on_grid[1] * np.hypot(1, w / problem.energy)
         weights = np.r_[1 / tolerances, (problem.weights * np.abs(problem.z) ** problem.boson)[away]]
         floor = self.floor / (z + 2j * problem.energy)[:, None] * self.components.trace
-        on_axis = self.peaks.real_parts(w) @ self.weights + floor[: len(w)].real - 1j * np.pi * self._on_grid[0]
+        on_axis = self.peaks.real_part(w, self.weights) + floor[: len(w)].real - 1j * np.pi * self._on_grid[0]
         values = np.vstack([on_axis, self.peaks(problem.z[away]) @ self.weights + floor[len(w) :]])
         _, singular, directions = np.linalg.svd(np.linalg.qr(values * weights[:, None], mode="r"))
         return Problem(
@@ -254,7 +256,7 @@ class _Goal:
 
     def _spectrum(self, w: Array) -> tuple[Array, Array]:
         """The spectrum ``(n, C)`` with its floor, and the error ``(n,)`` that leaves it positive and in shape."""
-        spectrum, floor = self.peaks.spectra(w) @ self.weights, self._floor(w)
+        spectrum, floor = self.peaks.spectrum(w, self.weights), self._floor(w)
         lowest = self.components.lowest_eigenvalues(spectrum)
         return spectrum + floor[:, None] * self.components.trace, floor + self.shape_error * np.maximum(lowest, 0)
 

@@ -11,7 +11,7 @@ from .options import FitOptions
 from .outcome import Solved, misfit_of
 from .refine import PoleFit
 from .survey import Survey
-from .widths import EXCLUDED, Widths
+from .widths import EXCLUDED, QUADRATURE, SELDOM, Widths
 
 MISFIT = 2.0
 """A residual this many times the noise is more than an error of the noise estimate."""
@@ -25,8 +25,11 @@ ACAUSAL = 0.02
 CROWDED = 0.7
 """With this many poles per frequency, a fit is close to an interpolation."""
 
-QUADRATURE = 8.0
-"""Real poles fitted to a continuum exclude broadening by fewer standard deviations than this, 49 times in 50."""
+BAND_LIKE = 0.03
+"""A pole whose width is open up to this share of its energy could be a Hubbard band."""
+
+BAND_WIDTH = 4 * np.sqrt(2)
+"""The full width of the semi-elliptic band that two standard deviations allow, in units of `Widths.bounds`."""
 
 UNRESOLVED = 0.05
 """A share of the weight that shows in a plot."""
@@ -59,6 +62,11 @@ def is_negligible(fit: Solved) -> bool:
     return relative_residual(fit) < NEGLIGIBLE
 
 
+def misses(fit: Solved) -> bool:
+    """Whether a fit leaves a residual that is above the noise, and matters."""
+    return misfit_of(fit) > MISFIT and not is_negligible(fit)
+
+
 def of_fit(fit: Solved, options: FitOptions, has_moments: bool) -> list[str]:
     """Doubts that apply to a fit of any kind."""
     messages = []
@@ -87,23 +95,43 @@ def of_fit(fit: Solved, options: FitOptions, has_moments: bool) -> list[str]:
     return messages
 
 
-def of_resolution(fit: FactorFit, kind_was_chosen: bool) -> list[str]:
+def of_resolution(fit: FactorFit, kind_was_chosen: bool, continuum_failed: bool) -> list[str]:
     """The doubt that real poles stand for something else than poles."""
     if not len(fit.poles):
         return []
-    widths = Widths.of(fit)
-    if widths.evidence() < QUADRATURE:
+    widths = Widths.of(fit).blurred(error_factor(fit))
+    if widths.evidence() < QUADRATURE and not continuum_failed:
         return [
             "the data do not show poles without width: these real poles fit, but so would a continuum, "
             "so their positions and weights are no spectrum (see kind='continuous')"
         ]
-    if kind_was_chosen and widths.evidence() < EXCLUDED:
-        return ["the data favour poles without width only narrowly: compare kind='discrete' with kind='continuous'"]
     if (share := widths.share(~widths.located & ~widths.sharp)) > UNRESOLVED:
         return [
             f"poles with {share:.0%} of the weight are not resolved: each may stand for a cluster of poles or a band"
         ]
+    open_widths = widths.bounds > BAND_LIKE * np.hypot(widths.poles, fit.problem.lowest)
+    if kind_was_chosen and (widths.evidence() < EXCLUDED or widths.share(open_widths) > 1 / 2):
+        width = BAND_WIDTH * np.average(widths.bounds, weights=widths.weights)
+        return [
+            f"the data cannot tell these poles from bands about {width:.2g} wide: "
+            "pass kind='discrete' if the model has sharp levels, and else kind='continuous'"
+        ]
     return []
+
+
+def of_smoothness(widths: Widths | None, has_needles: bool, kind_was_chosen: bool) -> list[str]:
+    """The doubt that a continuum stands for poles that are too crowded to be told apart."""
+    if not (has_needles or (kind_was_chosen and widths is not None and widths.evidence(~widths.sharp) > SELDOM)):
+        return []
+    return [
+        "the data show structure that is sharper than they can resolve, so the widths of narrow peaks are not reliable"
+        + "; if the model has sharp levels, as in ED, pass kind='discrete'" * kind_was_chosen
+    ]
+
+
+def error_factor(fit: Solved) -> float:
+    """By how much the errors of a fit exceed those that the noise implies, given that it misses the data."""
+    return max(misfit_of(fit) / MISFIT, 1.0)
 
 
 def signal_of(fit: Solved, size: int) -> float:
@@ -123,7 +151,7 @@ def of_signal(fit: Solved, size: int) -> list[str]:
     ]
 
 
-def of_causal_data(original: Measurement, found: Survey, fit: Solved, options: FitOptions) -> list[str]:
+def of_causal_data(original: Measurement, found: Survey, fit: Solved) -> list[str]:
     """Doubts about data that were taken to be causal."""
     messages = []
     if not original.is_symmetric and original.asymmetry.max() > NEGLIGIBLE * np.abs(original.values).max():
@@ -136,10 +164,7 @@ def of_causal_data(original: Measurement, found: Survey, fit: Solved, options: F
             f"no causal function fits these data: the best one misses them by {min(share, 1):.0%} of their size; "
             "for an anomalous function or a lone off-diagonal element pass causal=False"
         )
-    messages = messages or of_signal(fit, original.components.size)
-    if messages or not isinstance(fit, FactorFit) or (misfit_of(fit) > MISFIT and not is_negligible(fit)):
-        return messages
-    return of_resolution(fit, options.kind == "auto")
+    return messages or of_signal(fit, original.components.size)
 
 
 def _beyond_scatter(original: Measurement, found: Survey) -> bool:

@@ -17,7 +17,7 @@ from ..arrays import EPSILON, Array, eigh
 from .components import Components
 from .marquardt import solve_upper, triangular_factor
 
-COOLING = 100.0
+COOLING = 30.0
 """The factor by which alpha falls from one minimum to the next. It shrinks to its square root, down to the
 gentlest, whenever a minimum takes more than a few steps."""
 EASY_STEPS, GENTLEST_COOLING = 14, 2.5
@@ -37,7 +37,7 @@ FITTED = 4.0
 LEAST_DIVERGENCE = 0.03
 """Per unit of weight. A smaller divergence means that alpha is still too large for the data to have spoken."""
 
-NEWTON_STEPS = 35
+NEWTON_STEPS = 22
 """From the previous alpha a few steps do; after this many, a gentler cooling is quicker."""
 
 REUSES = 16
@@ -46,7 +46,7 @@ REUSES = 16
 ROUGH, FINE = 0.3, 0.05
 """Newton stops when it has this share of the cost left to gain: on the way, and at the last alpha."""
 
-NEGLIGIBLE_CURVATURE = 1e-4
+NEGLIGIBLE_CURVATURE = 1e-2
 """Terms that add less than this share to the Hessian are left out of it, though not of the gradient."""
 
 LARGEST_EXPONENT = 100.0

@@ -36,6 +36,9 @@ DYSON_ROUND_OFF = 1e-11
 REFINE_BELOW = 1e3
 """Prony's chi^2 is seldom this many times the refined one, so fits further from the noise are left unrefined."""
 
+UNPLACED = 0.1
+"""A pole whose error is above this share of its size is too weak to have lowered chi^2 by that factor."""
+
 
 class Fit(Protocol):
     """A fit, as far as the tests of significance see it."""
@@ -116,8 +119,14 @@ def choose(rungs: list[PoleFit]) -> PoleFit:
         if improves(fit, best):
             below, best = best, fit
     best = _without_idle_poles(best.refined())
-    if below is None or len(below.poles) >= len(best.poles) or below.chi2 > REFINE_BELOW * max(best.chi2, best.freedom):
+    if below is None or len(below.poles) >= len(best.poles):
         return best
+    if below.chi2 > REFINE_BELOW * max(best.chi2, best.freedom):
+        # A pole that gained this much is well placed. If one is not, the gain came from better places for the others.
+        vagueness = best.pole_errors / best.scales
+        if vagueness.max() < UNPLACED:
+            return best
+        below = PoleFit(best.problem, np.delete(best.poles, np.argmax(vagueness)), best.allowed)
     below = below.refined(TRIAL_STEPS)
     return best if improves(best, below) else below.refined()
 

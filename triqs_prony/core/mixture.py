@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import block_diag
+from scipy.sparse import csc_array
 from scipy.special import dawsn, wofz
 
 from ..arrays import EPSILON, Array
@@ -39,11 +40,17 @@ BAND_RADIUS = 8.4
 """Gaussians alone ring when they imitate the edge of a band, so semi-elliptic bands are offered too. Each is
 a fixed sum of Gaussians, of this half width in units of theirs."""
 
-BAND_SIZES = np.geomspace(0.25, 2, 8)
-"""Their half widths, in units of the spectrum's typical energy: from a Hubbard band to the whole spectrum."""
+BAND_SIZES = np.geomspace(0.138, 2, 10)
+"""Their half widths, in units of the spectrum's typical energy: from a narrow Hubbard band to the whole spectrum."""
 
-BAND_STRIDE, BAND_DISTANCE, BAND_REACH = 3, 4.0, 2.5
+BAND_STRIDE, BAND_DISTANCE, BAND_REACH = 3, 8.0, 2.5
 """Their centres are this many Gaussians apart, and within this many half widths, and typical energies, of zero."""
+
+BAND_NEAR = 0.6
+"""A band has a real pole of the data within this share of its half width of its centre; two poles lie at a half."""
+
+BAND_SMALL, BAND_FAR = 0.24, 3.0
+"""Bands below this size are offered only beyond this many half widths, where the narrow Gaussians end."""
 
 SMOOTHNESS = 8.0
 """The power of the width in the default weight. The error hardly changes between 5 and 12."""
@@ -81,17 +88,24 @@ class Peaks:
         values[:, broad] = -1j * np.sqrt(np.pi) / scale * wofz(distances[:, broad] / scale)
         return values
 
-    def real_parts(self, w: Array) -> Array:
-        """The real part ``(n, M)`` of each broad peak's Green's function at real points."""
-        scale = np.sqrt(2) * self.widths
-        return 2 / scale * dawsn((w[:, None] - self.centres) / scale)
+    def real_part(self, w: Array, weights: Array) -> Array:
+        """The real part ``(n, C)`` of the Green's function of broad peaks with ``weights (M, C)``, at real points."""
+        rates = 1 / (np.sqrt(2) * self.widths)
+        # With each peak's points in a row, the branches of Dawson's function are easy to predict.
+        values = w - self.centres[:, None]
+        values *= rates[:, None]
+        return dawsn(values, out=values).T @ (2 * rates[:, None] * weights)
 
-    def spectra(self, w: Array) -> Array:
-        """Each broad peak's spectrum ``(n, M)``."""
-        exponents = ((w[:, None] - self.centres) / self.widths) ** 2 / 2
-        # Cut at round-off, since exp is slow where it underflows.
-        values = np.where(exponents < -np.log(EPSILON), np.exp(-np.minimum(exponents, -np.log(EPSILON))), 0)
-        return values / (np.sqrt(2 * np.pi) * self.widths)
+    def spectrum(self, w: Array, weights: Array) -> Array:
+        """Their spectrum ``(n, C)`` at ascending points. A peak is evaluated only where it is above round-off."""
+        reaches = np.sqrt(-2 * np.log(EPSILON)) * self.widths
+        first, last = np.searchsorted(w, [self.centres - reaches, self.centres + reaches])
+        counts = last - first
+        starts = np.r_[0, np.cumsum(counts)]
+        rows = np.arange(starts[-1]) + np.repeat(first - starts[:-1], counts)
+        distances = (w[rows] - np.repeat(self.centres, counts)) / np.repeat(self.widths, counts)
+        values = csc_array((np.exp(-(distances**2) / 2), rows, starts), shape=(len(w), len(counts)))
+        return values @ (weights / (np.sqrt(2 * np.pi) * self.widths[:, None]))
 
     def kernel(self, problem: Problem) -> Array:
         """The rows ``(rows, M)`` of the problem's kernel, averaged over each peak."""
@@ -122,9 +136,14 @@ class Mixture:
         return float(np.vdot(self.residual, self.residual))
 
 
-def fit_mixture(problem: Problem, components: Components, weight: float, broad: Peaks, sharp: Peaks) -> Mixture:
-    """The mixture of ``broad`` peaks and ``sharp`` poles, for a spectrum of about this ``weight`` per orbital."""
-    parts, profiles, outlines = _bands(problem.energy, BAND_SIZES[: 0 if components.is_large else None])
+def fit_mixture(
+    problem: Problem, components: Components, weight: float, broad: Peaks, sharp: Peaks, marks: Array
+) -> Mixture:
+    """The mixture of ``broad`` peaks and ``sharp`` poles, for a spectrum of about this ``weight`` per orbital.
+
+    Bands are added around the real frequencies ``marks``.
+    """
+    parts, profiles, outlines = _bands(problem.energy, BAND_SIZES[: 0 if components.is_large else None], marks)
     peaks, count = parts + broad + sharp, len(parts.widths)
     log_default = np.r_[
         _log_default(outlines + broad, problem.energy), np.full(len(sharp.widths), np.log(TYPICAL_PEAK))
@@ -138,14 +157,17 @@ def fit_mixture(problem: Problem, components: Components, weight: float, broad: 
     return Mixture(peaks, weights, problem, whole, target - kernel @ found)
 
 
-def _bands(energy: float, sizes: Array) -> tuple[Peaks, Array, Peaks]:
+def _bands(energy: float, sizes: Array, marks: Array) -> tuple[Peaks, Array, Peaks]:
     """Semi-elliptic bands: their Gaussians, the sums ``(parts, bands)`` of those, and their centres and spreads."""
     parts, outlines, profiles = Peaks(np.zeros(0), np.zeros(0)), Peaks(np.zeros(0), np.zeros(0)), [np.zeros((0, 0))]
     for size in sizes:
         width = size * energy / BAND_RADIUS
         count = int(min(BAND_REACH / size, BAND_DISTANCE) * BAND_RADIUS / BAND_STRIDE)
         centres = BAND_STRIDE * np.arange(-count, count + 1)
-        places = np.arange(centres[0] - int(BAND_RADIUS), centres[-1] + int(BAND_RADIUS) + 1)
+        centres = centres[np.any(np.abs(centres[:, None] - marks / width) < BAND_NEAR * BAND_RADIUS, axis=1)]
+        if size < BAND_SMALL:
+            centres = centres[np.abs(centres) > BAND_FAR * BAND_RADIUS]
+        places = np.unique(centres[:, None] + np.arange(-int(BAND_RADIUS), int(BAND_RADIUS) + 1))
         heights = np.sqrt(np.maximum(BAND_RADIUS**2 - (places[:, None] - centres) ** 2, 0))
         profiles.append(heights / heights.sum(axis=0))
         parts += Peaks(width * places, np.full(len(places), width))

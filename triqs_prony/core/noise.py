@@ -77,7 +77,7 @@ class Noise:
     def inflated(self, factors: Array) -> "Noise":
         """The noise with a smooth part added, such that the weights fall by ``factors >= 1``."""
         added = np.sqrt(2 * (factors**2 - 1) / self._points_per_efold) / self.weights
-        note = "; raised where no causal function follows the data"
+        note = "; raised to cover smooth errors"
         return replace(self, smooth=np.hypot(self.smooth, added), source=self.source.removesuffix(note) + note)
 
     @property

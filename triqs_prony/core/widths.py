@@ -5,7 +5,7 @@ between its neighbours. Such a pole can be broadened over that stretch without a
 data, and a true pole cannot.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,8 +16,14 @@ from .ranks import count_terms
 from .refine import PoleFit
 from .survey import Survey, real_poles
 
-EXCLUDED = 30.0
-"""Standard deviations by which broadening must miss the data. Fits to continua reach 3 as a rule, and seldom 15."""
+EXCLUDED, SELDOM = 30.0, 15.0
+"""Standard deviations by which broadening must miss the data. Continua reach 3 as a rule, and seldom the second."""
+
+QUADRATURE = 8.0
+"""Real poles fitted to a continuum exclude broadening by fewer standard deviations than this, 49 times in 50."""
+
+RUN = 5
+"""A band takes at least this many real poles in precise data. Fewer poles of open width may just be weak."""
 
 SHARP = 0.05
 """A pole is sharp if its width is below this share of the distance to the next; in a continuum it is over 0.1."""
@@ -60,6 +66,10 @@ class Widths:
         spacings = np.maximum(distances.min(axis=1), EPSILON * fit.problem.lowest)
         return cls(fit.poles, fit.pole_errors, weights, spacings, fit.width_sensitivities())
 
+    def blurred(self, factor: float) -> "Widths":
+        """The same for data with this many times the noise."""
+        return replace(self, errors=self.errors * factor, sensitivities=self.sensitivities / factor)
+
     @property
     def bounds(self) -> Array:
         """The width ``(K,)`` that would raise chi^2 by 1."""
@@ -78,16 +88,28 @@ class Widths:
     def is_discrete(self) -> bool:
         """Whether the poles are poles, as opposed to a continuum with a few sharp poles beside it."""
         sharp = self.sharp
+        if self._resembles_hubbard_bands or (self._resembles_quadrature and self._could_accompany_bands):
+            return False
         if self.share(~sharp) < FAINT or self.evidence(~sharp) > EXCLUDED or not self._could_accompany_bands:
             return True
         narrow = self.evidence() > EXCLUDED or np.min(self.bounds / self.spacings) < NARROW
         return bool(narrow and self.located.all() and not self._resembles_mott)
 
     @property
+    def _resembles_quadrature(self) -> bool:
+        """A run of poles that could all be broadened is a band, however little it weighs beside the sharp ones."""
+        return int(np.count_nonzero(~self.sharp)) >= RUN and self.evidence(~self.sharp) < QUADRATURE
+
+    @property
+    def _resembles_hubbard_bands(self) -> bool:
+        """Noisy data show each band of an insulator as one pole. That the gap is empty says nothing of their widths."""
+        return len(self.poles) == 2 and self.poles.prod() < 0 and not self.sharp.any()
+
+    @property
     def _resembles_mott(self) -> bool:
         """In a Mott self-energy one pole near zero outweighs the bands, which noisy data show as a pole each."""
         sharp = self.sharp
-        if sharp.sum() != 1 or self.share(sharp) < MOTT_SHARE or self.evidence(~sharp) > EXCLUDED / 2:
+        if sharp.sum() != 1 or self.share(sharp) < MOTT_SHARE or self.evidence(~sharp) > SELDOM:
             return False
         pole, spacing = self.poles[sharp][0], self.spacings[sharp][0]
         return bool(self.poles.min() < pole < self.poles.max() and abs(pole) < MOTT_OFFSET * spacing)
