@@ -57,3 +57,8 @@ def test_fit_poles(g, options, message):
 def test_continue_gf(options):
     with pytest.raises(ValueError, match=next(iter(options)).removeprefix("n_")):
         tp.continue_gf(GOOD, **options)
+
+
+def test_a_window_in_place_of_the_mesh():
+    with pytest.raises(TypeError, match="pass window="):
+        tp.continue_gf(tp.MatsubaraSampler(np.ones(8), 1), (-5, 5))

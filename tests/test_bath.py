@@ -149,3 +149,10 @@ def test_an_acausal_hybridization_is_doubted():
 def test_bad_input(g, options, message):
     with pytest.raises(ValueError, match=message):
         tp.fit_bath(g, **options)
+
+
+def test_degenerate_blocks_that_differ():
+    blocks = {"up": sampled(lambda z: models.bethe(z - 0.3)), "down": sampled(lambda z: models.bethe(z + 0.3))}
+    with pytest.warns(tp.PronyWarning, match="not degenerate"):
+        bath = tp.fit_bath(blocks, n_sites=6, degenerate=True)["up"]
+    assert_allclose(bath.error, np.sqrt(np.mean(np.abs(bath(blocks["up"].points) - blocks["up"].values) ** 2)))

@@ -164,3 +164,9 @@ def test_the_demo_and_its_archive(tmp_path, capsys, plt):
     make_dimer_archive.main(tmp_path / "again.h5")
     shipped = make_dimer_archive.Path(demo.__file__).with_name("dimer.h5")
     assert_allclose(*(tp.read_archive(path, "G_iw/up").values for path in (tmp_path / "again.h5", shipped)), atol=1e-12)
+
+
+def test_a_weiss_field_without_its_option(run):
+    layouts.archive("weiss.h5", "G0_iw")
+    status, _, err = run("bath", "weiss.h5", "G0_iw", "--sites", 4)
+    assert status == 0 and "see --weiss-field" in err

@@ -125,3 +125,8 @@ def test_the_band_is_seeded_and_holds_the_truth():
     assert np.mean(shares) > 0.85 and np.all(np.less(widths[:3], widths[3:])) and lower.min() >= 0
     assert_array_equal(model.error_band(W, 0.02)[1], upper)
     assert not np.array_equal(model.error_band(W, 0.02, seed=1)[1], upper)
+
+
+def test_exact_data_with_lorentzian_tails():
+    model = tp.fit_poles(sampled(SPECTRA["square lattice"], beta=10))
+    assert distance(model, SPECTRA["square lattice"]) < 0.1 and model.diagnostics.residual.max() < 1e-5

@@ -110,3 +110,11 @@ def test_the_plot_shows_the_spectrum(plt):
     assert_allclose(residual.lines[0].get_ydata(), 1e-5, rtol=0.1)
     image = tp.plot(RESULTS["lattice"], window=(-1, 1), eta=0.1).axes[0].images[0].get_array()
     assert image.shape == (2001, 2) and image[:, 0].argmax() == 1500
+
+
+def test_observables_of_blocks():
+    first, second = tp.PoleModel([-1.0], [1.0], beta=2), tp.PoleModel([2.0], [4.0], beta=2)
+    blocks = tp.BlockPoleModel({"a": first, "b": second})
+    assert blocks.density() == pytest.approx({"a": expit(2), "b": 4 * expit(-4)})
+    assert blocks.quasiparticle_weight() == pytest.approx({"a": 0.5, "b": 0.5})
+    assert_allclose(blocks.spectral_function([2.0], 0.1)["b"], [40 / np.pi])

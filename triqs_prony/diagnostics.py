@@ -67,8 +67,9 @@ class Diagnostics(Stored, stored_as="TriqsPronyDiagnostics"):
 
     @property
     def lowest_noise(self) -> float:
-        """The noise at the lowest frequency that is not zero, where a static term would distort it."""
-        return float(self.noise[np.argmin(np.where(self.points == 0, np.inf, np.abs(self.points)))])
+        """The noise at the lowest frequency other than zero, where a static term may sit; NaN without data."""
+        sizes = np.where(self.points == 0, np.inf, np.abs(self.points))
+        return float(self.noise[np.argmin(sizes)]) if len(self.noise) else np.nan
 
     def _to_dict(self) -> dict[str, Any]:
         return vars(self) | {"warnings": list(self.warnings), "details": dict(self.details)}

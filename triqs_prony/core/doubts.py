@@ -105,7 +105,7 @@ def of_resolution(fit: FactorFit, kind_was_chosen: bool, continuum_failed: bool)
             "the data do not show poles without width: these real poles fit, but so would a continuum, "
             "so their positions and weights are no spectrum (see kind='continuous')"
         ]
-    if (share := widths.share(~widths.located & ~widths.sharp)) > UNRESOLVED:
+    if (share := widths.share(widths.unresolved)) > UNRESOLVED:
         return [
             f"poles with {share:.0%} of the weight are not resolved: each may stand for a cluster of poles or a band"
         ]

@@ -40,8 +40,9 @@ MOTT_SHARE, MOTT_OFFSET = 2 / 3, 0.25
 LOCATED = 0.025
 """A pole is located if its error is below this share of the distance to its neighbour."""
 
-LOW_RANK, MOST_TERMS = 2 / 3, 3
-"""Residues are worth a closer look if they have below this share of the full rank, and at most this mean rank."""
+LOW_RANK, MOST_TERMS = 0.95, 3
+"""Residues are worth a closer look if their mean rank is below this multiple of the root of their size, and
+at most the second number. Crowded sharp levels stay below that, and the look takes seconds for a continuum."""
 
 
 @dataclass(frozen=True)
@@ -119,6 +120,11 @@ class Widths:
         """Which poles ``(K,)`` are told apart from their neighbours."""
         return self.errors < LOCATED * self.spacings
 
+    @property
+    def unresolved(self) -> Array:
+        """Which poles ``(K,)`` may stand for others: a quadrature's nodes can be well located too."""
+        return ~self.sharp & (~self.located | (self.evidence(~self.sharp) < QUADRATURE))
+
     def share(self, among: Array) -> float:
         """The share of the weight that these poles have."""
         return float(self.weights[among].sum() / max(self.weights.sum(), np.finfo(float).tiny))
@@ -141,7 +147,7 @@ def has_sharp_vectors(found: Survey) -> bool:
     """Whether poles of low rank are sharp that the trace, which cannot see their vectors, does not resolve."""
     components = found.measurement.components
     terms, count = count_terms(found.fit, components), len(found.fit.poles)
-    if not 0 < terms <= count * min(LOW_RANK * components.size, MOST_TERMS) or not len(found.factors.poles):
+    if not 0 < terms <= count * min(LOW_RANK * np.sqrt(components.size), MOST_TERMS) or not len(found.factors.poles):
         return False
     widths = Widths.of(found.factors)
     # A fit that stops short of the noise shows that much less.

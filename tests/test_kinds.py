@@ -1,0 +1,56 @@
+"""Poles or bands: the right kind where the data show it, and a warning where they do not."""
+
+import models
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from support import distance, sampled
+
+import triqs_prony as tp
+
+
+def hubbard_bands(z):
+    return models.bethe(z - 4 / z)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_noisy_hubbard_bands_are_no_poles(seed, doubts_allowed):
+    model = tp.fit_poles(sampled(hubbard_bands, 3e-3, seed=seed))
+    assert model.kind == "continuous" and distance(model, hubbard_bands) < 0.8
+
+
+def test_poles_that_could_be_bands_get_a_warning():
+    sampler = sampled(lambda z: (models.bethe(z - 4, 0.5) + models.bethe(z + 4, 0.5)) / 2, 1e-3)
+    with pytest.warns(tp.PronyWarning, match="cannot tell these poles from bands"):
+        tp.fit_poles(sampler)
+    assert_allclose(tp.fit_poles(sampler, kind="discrete").poles, [-4, 4], atol=0.05)
+
+
+def test_a_faint_band_beside_a_heavy_pole():
+    def weiss_field(z):
+        return 1 / (z + 25 - 0.25 * models.bethe(z))
+
+    model, w = tp.fit_poles(sampled(weiss_field)), np.linspace(-0.7, 0.7, 57)
+    assert model.kind == "continuous"
+    assert_allclose(model.spectral_function(w, 0.01), -weiss_field(w + 0.01j).imag / np.pi, rtol=0.2)
+
+
+def test_crowded_levels_are_no_trusted_continuum():
+    poles = [-2.6, -2.5, -2.4, -0.9, -0.8, -0.3, 0.4, 0.45, 1.1, 2.2, 2.3, 2.6]
+    weights = np.array([1, 1, 1, 1, 1, 8, 1, 1, 2, 1, 1, 1]) / 20
+    with pytest.warns(tp.PronyWarning, match="sharper than they can resolve"):
+        tp.fit_poles(sampled(models.poles_function(poles, weights), 1e-5, beta=20))
+
+
+def test_a_cluster_beside_a_sharp_pole_is_not_resolved():
+    poles = np.r_[0, np.linspace(4.85, 5.1, 12), 5.4]
+    with pytest.warns(tp.PronyWarning, match="not resolved"):
+        tp.fit_poles(sampled(models.poles_function(poles, np.r_[0.18, np.full(12, 0.8 / 12), 0.02]), beta=10))
+
+
+def test_exact_data_get_no_pole_of_round_off():
+    rng = np.random.default_rng(0)
+    for _ in range(150):
+        poles = np.sort(rng.choice([-1, 1], 4) * np.geomspace(0.15, 5, 4) * rng.uniform(0.7, 1.3, 4))
+        model = tp.fit_poles(sampled(models.poles_function(poles, rng.uniform(0.05, 0.6, 4)), beta=10))
+        assert_allclose(model.poles, poles, atol=1e-8)
