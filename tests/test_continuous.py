@@ -130,3 +130,11 @@ def test_the_band_is_seeded_and_holds_the_truth():
 def test_exact_data_with_lorentzian_tails():
     model = tp.fit_poles(sampled(SPECTRA["square lattice"], beta=10))
     assert distance(model, SPECTRA["square lattice"]) < 0.1 and model.diagnostics.residual.max() < 1e-5
+
+
+def test_forced_fits_of_poles_stay_causal(doubts_allowed):
+    rng = np.random.default_rng(0)
+    for seed in range(30):
+        function = models.poles_function(*models.random_poles(rng, 4, 1))
+        sampler = sampled(function, 1e-6, beta=2, count=30, seed=seed)
+        assert acausality(tp.fit_poles(sampler, kind="continuous", n_poles=6, moments=[1, 0])) < 1e-12

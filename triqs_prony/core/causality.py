@@ -17,6 +17,9 @@ LONE = 0.1
 """A pole narrower than this share of the distance to the next has tails on which the phase stands still.
 They get geometrically spaced points in addition."""
 
+LIFTS = 4
+"""A lift bends the spectrum between the points too, by a hundredth of what it adds, so it is checked in turn."""
+
 INFINITY = 1e4
 """At this multiple of the farthest pole the spectrum has its asymptotic form."""
 
@@ -56,10 +59,15 @@ def lifted(poles: Array, coefficients: Array, components: Components) -> Array:
     lowest = components.lowest_eigenvalues(spectrum)
     # This factor makes the spectrum tend to a constant, so that the wings can be checked like the rest.
     envelope = w**2 + np.abs(poles).max() ** 2
-    dips = np.maximum(np.diff(np.pad(lowest * envelope, 1, mode="wrap"), 2), 0) / (4 * envelope)
     round_off = EPSILON * np.abs(columns) @ np.tile(np.linalg.norm(coefficients, axis=1), 2)
-    deficits = dips - lowest - round_off
-    nearest = np.argmax(columns[:, : len(poles)], axis=1)
-    lifts = np.zeros(len(poles))
-    np.maximum.at(lifts, nearest, deficits / columns[np.arange(len(w)), nearest])
+    lorentzians, lifts = columns[:, : len(poles)], np.zeros(len(poles))
+    nearest = np.argmax(lorentzians, axis=1)
+    for _ in range(LIFTS):
+        raised = lowest + lorentzians @ lifts
+        dips = np.maximum(np.diff(np.pad(raised * envelope, 1, mode="wrap"), 2), 0) / (4 * envelope)
+        further = np.zeros(len(poles))
+        np.maximum.at(further, nearest, (dips - raised - round_off) / lorentzians[np.arange(len(w)), nearest])
+        if not further.any():
+            break
+        lifts += further
     return coefficients + np.sqrt(components.size) * lifts[:, None] * components.trace

@@ -93,7 +93,10 @@ def fit_smooth(
     broad = mixture.peaks.widths > 0
     weights = mixture.weights[~broad].reshape(-1, 3, len(components.basis))
     masses = weights @ components.trace
-    centres = np.sum(masses * sharp.centres.reshape(-1, 3), axis=1) / masses.sum(axis=1)
+    # The broad peaks may have taken all the weight of a candidate.
+    used = masses.sum(axis=1) > 0
+    weights, masses = weights[used], masses[used]
+    centres = np.sum(masses * sharp.centres.reshape(-1, 3)[used], axis=1) / masses.sum(axis=1)
     poles = DampedFit(dynamic, below_axis(centres + 0j, problem.lowest), weights.sum(axis=1) + 0j)
     rows = mixture.kernel @ mixture.weights - poles.rows
     rest = approximate(mixture, components, rows, order and order - len(centres))
