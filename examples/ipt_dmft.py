@@ -52,7 +52,7 @@ def main(picture="ipt_dmft.png"):
         bottom.set(xlabel="w", ylim=(0, min(bottom.get_ylim()[1], 6)))
     grid[0, 0].set(ylabel="A(w)")
     grid[1, 0].set(ylabel="-Im Sigma(w)")
-    grid[0, 2].legend(fontsize="small")
+    grid[0, 0].legend(fontsize="x-small", loc="upper left")
     figure.savefig(picture, dpi=90)
 
 
