@@ -33,6 +33,11 @@ for g, cause in ({"a": lattice[0], "b": wrong}, "block 'b'"), ([lattice, "text"]
         sys.exit("no error")
     except (ValueError, TypeError) as error:
         assert cause in str(error)
+from functools import partial
+from triqs_prony.parallel import BATCH, run_tasks
+count, done = 2 * BATCH + 3, []
+assert run_tasks([partial(int, k) for k in range(count)], comm, lambda *pair: done.append(pair)) == list(range(count))
+assert done == [(k + 1, len(done)) for k in range(len(range(comm.rank, count, 2)))]
 open(f"finished_{comm.rank}", "w").close()
 """
 

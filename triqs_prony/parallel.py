@@ -2,31 +2,37 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar
 
 T = TypeVar("T")
 Progress = Callable[[int, int], None]
 
+BATCH = 1024
+"""Results that the ranks exchange at once. mpi4py cannot gather 2 GiB, which 25,000 k-points reach."""
+
 
 def run_tasks(tasks: Sequence[Callable[[], T]], comm: Any = None, progress: Progress | None = None) -> list[T]:
     """The results of all tasks, in order. With ``comm`` its ranks share the work, and each gets everything."""
     rank, size = (0, 1) if comm is None else (comm.Get_rank(), comm.Get_size())
+    batch, own_total = size * max(1, BATCH // size), len(tasks[rank::size])
 
-    def own_share() -> tuple[int, list[T]]:
+    def own_share(start: int) -> tuple[int, list[T]]:
         results = []
-        own = tasks[rank::size]
         with one_thread():
-            for task in own:
+            for task in tasks[start : start + batch][rank::size]:
                 results.append(task())
                 if progress is not None:
-                    progress(len(results), len(own))
+                    progress(start // size + len(results), own_total)
         return len(tasks), results
 
-    shares = _gather(comm, own_share)
-    if len({count for count, _ in shares}) > 1:
-        raise ValueError("the ranks were given different numbers of blocks or k-points; all need the same input")
-    return [shares[index % size][1][index // size] for index in range(len(tasks))]
+    everything: list[T] = []
+    for start in range(0, len(tasks), batch):
+        shares = _gather(comm, partial(own_share, start))
+        if len({count for count, _ in shares}) > 1:
+            raise ValueError("the ranks were given different numbers of blocks or k-points; all need the same input")
+        everything += [shares[index % size][1][index // size] for index in range(min(batch, len(tasks) - start))]
+    return everything
 
 
 def together(comm: Any, step: Callable[[], T]) -> T:
