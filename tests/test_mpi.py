@@ -13,9 +13,11 @@ import triqs_prony as tp
 
 PROGRAM = """
 import pickle, sys
+from functools import partial
 import numpy as np
 from mpi4py import MPI
 import triqs_prony as tp
+from triqs_prony.parallel import BATCH, run_tasks
 
 comm, done = MPI.COMM_WORLD, []
 lattice = tp.read_archive("a.h5", "G_wk")
@@ -33,8 +35,6 @@ for g, cause in ({"a": lattice[0], "b": wrong}, "block 'b'"), ([lattice, "text"]
         sys.exit("no error")
     except (ValueError, TypeError) as error:
         assert cause in str(error)
-from functools import partial
-from triqs_prony.parallel import BATCH, run_tasks
 count, done = 2 * BATCH + 3, []
 assert run_tasks([partial(int, k) for k in range(count)], comm, lambda *pair: done.append(pair)) == list(range(count))
 assert done == [(k + 1, len(done)) for k in range(len(range(comm.rank, count, 2)))]

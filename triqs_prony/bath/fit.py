@@ -175,7 +175,7 @@ def _fit_group(requests: list[_Request]) -> dict[Any, Bath]:
         else:
             start = Sites(first.initial.energies, first.initial.hoppings)
             sites = warm_fit(target, start, first.initial.error, first.particle_hole, first.diagonal)
-    doubts = _doubts(first, target, sites, sites.error(target))
+    doubts = _doubts(first, target, sites)
     targets = [replace(target, data=replace(block, values=block.values - target.constant)) for block in blocks]
     return {
         request.name: Bath(
@@ -190,20 +190,23 @@ def _fit_group(requests: list[_Request]) -> dict[Any, Bath]:
     }
 
 
+def _matters(error: float, fitted: Target, measured: Target) -> bool:
+    """Whether an error is more than solvers leave in the ``fitted`` function, and than the ``measured`` one's noise."""
+    return error > ACAUSAL * fitted.error_of(0) and error > MISFIT * measured.noise_error
+
+
 def _differences(own: Target, mean: Target) -> tuple[str, ...]:
     """The doubt that a block is not degenerate with the others."""
     distance = own.error_of(mean.data.values)
-    if distance <= ACAUSAL * mean.error_of(0) or distance <= MISFIT * own.noise_error:
+    if not _matters(distance, mean, own):
         return ()
     return (f"this block is not degenerate with the others: it is {distance / own.error_of(0):.0%} from their mean",)
 
 
-def _doubts(request: _Request, target: Target, sites: Sites, error: float) -> tuple[str, ...]:
+def _doubts(request: _Request, target: Target, sites: Sites) -> tuple[str, ...]:
     """A misfit is the price of few sites; it is a doubt when more sites would not help."""
     exhausted = not sites.hoppings.any(axis=0).all() or not (request.n_sites or request.tol or request.initial)
-    if not exhausted or error <= ACAUSAL * target.error_of(0):
-        return ()
-    if error <= MISFIT * target.noise_error:
+    if not exhausted or not _matters(error := sites.error(target), target, target):
         return ()
     imposed = [name for name in ("particle_hole", "diagonal", "real") if getattr(request, name)]
     cause = f"they break what {' and '.join(imposed)} imposes, or are not causal" if imposed else "they are not causal"

@@ -18,7 +18,7 @@ LONE = 0.1
 They get geometrically spaced points in addition."""
 
 LIFTS = 4
-"""A lift bends the spectrum between the points too, by a hundredth of what it adds, so it is checked in turn."""
+"""A lift bends the spectrum between the points too, by far less than it adds, so a few further checks settle it."""
 
 INFINITY = 1e4
 """At this multiple of the farthest pole the spectrum has its asymptotic form."""

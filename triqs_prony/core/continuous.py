@@ -1,6 +1,7 @@
 """Damped poles with a positive semidefinite spectrum."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -80,16 +81,15 @@ def fit_smooth(
     sharp = _sharp_candidates(widths, order)
     dynamic = problem.without_zero()
     peaks = dictionary(problem, free.poles, coarse=components.is_large)
-    mixture = fit_mixture(dynamic, components, weight, peaks, sharp, free.poles)
-    has_needles = False
-    if not components.is_large and _misses(mixture, free):
-        peaks, smooth = peaks + needles(problem, free.poles[near]), mixture
-        mixture = min(
-            smooth, fit_mixture(dynamic, components, weight, peaks, sharp, free.poles), key=lambda trial: trial.chi2
-        )
-        has_needles = smooth.chi2 > MISFIT**2 * mixture.chi2
+    mix = partial(fit_mixture, components=components, weight=weight, sharp=sharp, marks=free.poles)
+    mixture, has_needles = mix(dynamic, broad=peaks), False
+    if not components.is_large and _needs_needles(mixture, free):
+        peaks = peaks + needles(problem, free.poles[near])
+        finer = mix(dynamic, broad=peaks)
+        has_needles = mixture.chi2 > MISFIT**2 * finer.chi2
+        mixture = min(mixture, finer, key=lambda trial: trial.chi2)
     if len(dynamic.z) < len(problem.z) and _predicts_zero(problem, components, mixture):
-        dynamic, mixture = problem, fit_mixture(problem, components, weight, peaks, sharp, free.poles)
+        dynamic, mixture = problem, mix(problem, broad=peaks)
     broad = mixture.peaks.widths > 0
     weights = mixture.weights[~broad].reshape(-1, 3, len(components.basis))
     masses = weights @ components.trace
@@ -104,7 +104,7 @@ def fit_smooth(
     return DampedFit(dynamic, np.r_[poles.poles, rest.poles], coefficients), has_needles
 
 
-def _misses(mixture: Mixture, free: PoleFit) -> bool:
+def _needs_needles(mixture: Mixture, free: PoleFit) -> bool:
     """Whether the residual is above the noise and that of the ``free`` real poles, and matters."""
     problem = mixture.problem
     signal = np.sum(problem.without_constant(problem.target)[-2 * len(problem.z) :] ** 2)

@@ -137,16 +137,17 @@ def _fewest_poles(goal: "_Goal", slack: float, order: int | None) -> tuple[float
     """By what factor a fit exceeds its tolerances, of which one is a chi^2 of ``slack``; and that fit."""
     problem = goal.problem
     count, roots = order or max(FIRST_ORDER, int(POLES_PER_EFOLD * np.log(goal.signal))), np.zeros(0, complex)
-    tried: list[tuple[float, DampedFit]] = []
+    best, least, idle = None, np.inf, 0
     while True:
         roots = prony_poles(
-            goal.samples, count, roots, sweeps=3 if order or not tried else 2, scale=1j * problem.energy
+            goal.samples, count, roots, sweeps=3 if order or best is None else 2, scale=1j * problem.energy
         )
         fit, chi2, distance = goal.fit(below_axis(roots, problem.lowest))
         excess = max(np.sqrt(chi2 / slack), distance / goal.shape_error)
-        tried.append((excess, fit))
-        place = min(range(len(tried)), key=lambda index: tried[index][0])
-        (least, best), idle = tried[place], len(tried) - 1 - place
+        if best is None or excess < least:
+            best, least, idle = fit, excess, 0
+        else:
+            idle += 1
         if order or least <= max(1, STUCK * np.sqrt(idle)) or count >= MAX_POLES:
             return least, best
         # The error falls geometrically with the order.

@@ -28,6 +28,9 @@ CROWDED = 0.7
 BAND_LIKE = 0.03
 """A pole whose width is open up to this share of its energy could be a Hubbard band."""
 
+MOSTLY = 0.5
+"""With more than this share of the weight in such poles, the spectrum as a whole could be bands."""
+
 BAND_WIDTH = 4 * np.sqrt(2)
 """The full width of the semi-elliptic band that two standard deviations allow, in units of `Widths.bounds`."""
 
@@ -110,7 +113,7 @@ def of_resolution(fit: FactorFit, kind_was_chosen: bool, continuum_failed: bool)
             f"poles with {share:.0%} of the weight are not resolved: each may stand for a cluster of poles or a band"
         ]
     open_widths = widths.bounds > BAND_LIKE * np.hypot(widths.poles, fit.problem.lowest)
-    if kind_was_chosen and (widths.evidence() < EXCLUDED or widths.share(open_widths) > 1 / 2):
+    if kind_was_chosen and (widths.evidence() < EXCLUDED or widths.share(open_widths) > MOSTLY):
         width = BAND_WIDTH * np.average(widths.bounds, weights=widths.weights)
         return [
             f"the data cannot tell these poles from bands about {width:.2g} wide: "
@@ -121,7 +124,7 @@ def of_resolution(fit: FactorFit, kind_was_chosen: bool, continuum_failed: bool)
 
 def of_smoothness(widths: Widths | None, has_needles: bool, kind_was_chosen: bool) -> list[str]:
     """The doubt that a continuum stands for poles that are too crowded to be told apart."""
-    if not (has_needles or (kind_was_chosen and widths is not None and widths.evidence(~widths.sharp) > SELDOM)):
+    if not (has_needles or (kind_was_chosen and widths is not None and widths.open_evidence > SELDOM)):
         return []
     return [
         "the data show structure that is sharper than they can resolve, so the widths of narrow peaks are not reliable"

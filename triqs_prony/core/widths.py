@@ -6,6 +6,7 @@ data, and a true pole cannot.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -85,13 +86,17 @@ class Widths:
         """Standard deviations by which the data exclude that these poles are spread evenly over their spacing."""
         return float(np.linalg.norm(self.sensitivities[:, among] @ self.spacings[among] ** 2 / 12))
 
+    @cached_property
+    def open_evidence(self) -> float:
+        """The same for the poles that are not sharp."""
+        return self.evidence(~self.sharp)
+
     @property
     def is_discrete(self) -> bool:
         """Whether the poles are poles, as opposed to a continuum with a few sharp poles beside it."""
-        sharp = self.sharp
         if self._resembles_hubbard_bands or (self._resembles_quadrature and self._could_accompany_bands):
             return False
-        if self.share(~sharp) < FAINT or self.evidence(~sharp) > EXCLUDED or not self._could_accompany_bands:
+        if self.share(~self.sharp) < FAINT or self.open_evidence > EXCLUDED or not self._could_accompany_bands:
             return True
         narrow = self.evidence() > EXCLUDED or np.min(self.bounds / self.spacings) < NARROW
         return bool(narrow and self.located.all() and not self._resembles_mott)
@@ -99,7 +104,7 @@ class Widths:
     @property
     def _resembles_quadrature(self) -> bool:
         """A run of poles that could all be broadened is a band, however little it weighs beside the sharp ones."""
-        return int(np.count_nonzero(~self.sharp)) >= RUN and self.evidence(~self.sharp) < QUADRATURE
+        return int(np.count_nonzero(~self.sharp)) >= RUN and self.open_evidence < QUADRATURE
 
     @property
     def _resembles_hubbard_bands(self) -> bool:
@@ -110,7 +115,7 @@ class Widths:
     def _resembles_mott(self) -> bool:
         """In a Mott self-energy one pole near zero outweighs the bands, which noisy data show as a pole each."""
         sharp = self.sharp
-        if sharp.sum() != 1 or self.share(sharp) < MOTT_SHARE or self.evidence(~sharp) > SELDOM:
+        if sharp.sum() != 1 or self.share(sharp) < MOTT_SHARE or self.open_evidence > SELDOM:
             return False
         pole, spacing = self.poles[sharp][0], self.spacings[sharp][0]
         return bool(self.poles.min() < pole < self.poles.max() and abs(pole) < MOTT_OFFSET * spacing)
@@ -123,7 +128,7 @@ class Widths:
     @property
     def unresolved(self) -> Array:
         """Which poles ``(K,)`` may stand for others: a quadrature's nodes can be well located too."""
-        return ~self.sharp & (~self.located | (self.evidence(~self.sharp) < QUADRATURE))
+        return ~self.sharp & (~self.located | (self.open_evidence < QUADRATURE))
 
     def share(self, among: Array) -> float:
         """The share of the weight that these poles have."""
